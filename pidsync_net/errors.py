@@ -1,0 +1,45 @@
+"""Errors that are shown to the user as a message, with no traceback."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+class PidsyncError(Exception):
+    """The run, or writing its results, failed."""
+
+    exit_code = 1
+
+
+class InputError(PidsyncError, ValueError):
+    """The user's input is wrong. The message names the place and the cure."""
+
+    exit_code = 2
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file's name or a key in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def suggestion(wrong: str, valid: Iterable[str]) -> str:
+    """The cure for a failed look-up: the nearest name, if any is near, and the valid ones."""
+    names = list(valid)
+    by_lower_case = {name.lower(): name for name in names[:1000]}
+    nearest = difflib.get_close_matches(wrong.lower()[:100], by_lower_case, n=1)
+    guess = f"Did you mean '{by_lower_case[nearest[0]]}'? " if nearest else ""
+    return f"{guess}Choose from: {listing(names, 30)}."
+
+
+def excerpt(value: object, most: int = 60) -> str:
+    text = repr(value)
+    return text if len(text) <= most else text[: most - 3] + "..."

@@ -1,0 +1,15 @@
+"""Input past these limits is refused. docs/scenario.md lists them for users."""
+
+FILE_BYTES = 64 * 2**20
+AGENTS = 200_000
+EDGES = 2_000_000
+ORDER = 20
+INTEGRAL_ORDER = 10
+TICKS = 1_000_000_000
+SUBSTEPS = 10_000
+EXPRESSION_LENGTH = 20_000
+# Generated code nests one pair of brackets per level, and CPython's parser stops at 200.
+EXPRESSION_DEPTH = 150
+NAME_LENGTH = 200
+# Numbers that are kept for delayed samples, over the whole network.
+HISTORY_VALUES = 100_000_000

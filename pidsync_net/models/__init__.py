@@ -1,0 +1,1 @@
+"""Plants: expressions, built-in models, and the transformation to companion form."""

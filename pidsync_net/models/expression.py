@@ -1,0 +1,149 @@
+"""Expressions: a fixed grammar, parsed into a tree. The text itself is never run."""
+
+import ast
+import math
+import operator
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from pidsync_net import limits
+from pidsync_net.errors import InputError, excerpt, suggestion
+
+T = TypeVar("T")
+
+
+class Call(NamedTuple):
+    """An operator or a function, applied to its arguments."""
+
+    name: str
+    arguments: tuple["Tree", ...]
+
+
+Tree = float | str | Call
+
+
+def sign(value: float) -> float:
+    return 1.0 if value > 0.0 else -1.0 if value < 0.0 else 0.0
+
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "negate": operator.neg,
+}
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{
+        name: getattr(math, name)
+        for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+    },
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "abs": abs,
+    "sign": sign,
+    "pow": math.pow,
+    "atan2": math.atan2,
+    "min": min,
+    "max": max,
+}
+_TWO_ARGUMENTS = {"pow", "atan2", "min", "max"}
+_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
+# ^ is replaced in the text, since Python's own ^ binds more loosely than +.
+_SPELLINGS = str.maketrans({"^": "**", "\u2212": "-", "\n": " ", "\t": " ", "·": "*", "×": "*"})
+_TOO_DEEP = f"the expression nests deeper than the limit of {limits.EXPRESSION_DEPTH}. Simplify it."
+
+
+def parse(text: str, names: Collection[str]) -> Tree:
+    """The tree of `text`, which may use `names`. Parts made of numbers alone are worked out."""
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise InputError(
+            f"the expression is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters."
+        )
+    if "#" in text:
+        raise InputError(f"{excerpt(text)} holds a '#'. Move the comment out of the quotes.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            parsed = ast.parse(text.translate(_SPELLINGS).strip(), mode="eval")
+    except (RecursionError, MemoryError):
+        raise InputError(_TOO_DEEP) from None
+    except (SyntaxError, ValueError):
+        raise InputError(
+            f"{excerpt(text)} is not an expression. Check its brackets, and write products "
+            "with *, as in 2*x1."
+        ) from None
+    return _tree(parsed.body, names, 0)
+
+
+def _tree(node: ast.expr, names: Collection[str], depth: int) -> Tree:
+    if depth > limits.EXPRESSION_DEPTH:
+        raise InputError(_TOO_DEEP)
+
+    def call(name: str, *arguments: ast.expr) -> Tree:
+        return _folded(name, tuple(_tree(each, names, depth + 1) for each in arguments), node)
+
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            if not abs(value) < 1e308:
+                raise InputError("a number in the expression is too large. Keep it below 1e308.")
+            return float(value)
+        case ast.Name(id=name):
+            if name in names:
+                return name
+            if name in CONSTANTS:
+                return CONSTANTS[name]
+            raise InputError(f"'{name}' is not defined. {suggestion(name, [*names, *CONSTANTS])}")
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return call("negate", operand)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _tree(operand, names, depth + 1)
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
+            return call(_BINARY[type(op)], left, right)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            if name not in FUNCTIONS:
+                raise InputError(f"'{name}' is not a function. {suggestion(name, FUNCTIONS)}")
+            wanted = 2 if name in _TWO_ARGUMENTS else 1
+            if len(arguments) != wanted:
+                raise InputError(f"{name} takes {wanted} argument(s), not {len(arguments)}.")
+            return call(name, *arguments)
+    raise InputError(
+        f"{_quote(node)} is not allowed in an expression. Use numbers with a decimal point, "
+        "names, + - * / ^, brackets, and functions such as sin(x1)."
+    )
+
+
+def _folded(name: str, arguments: tuple[Tree, ...], node: ast.expr) -> Tree:
+    if not all(isinstance(argument, float) for argument in arguments):
+        return Call(name, arguments)
+    try:
+        value = float((OPERATORS | FUNCTIONS)[name](*arguments))
+    except (ArithmeticError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{_quote(node)} has no finite value. Correct its numbers.")
+    return value
+
+
+def _quote(node: ast.expr) -> str:
+    try:
+        return excerpt(ast.unparse(node))
+    except (RecursionError, ValueError):
+        return "a part of this"
+
+
+def evaluate(
+    tree: Tree,
+    values: Mapping[str, T],
+    functions: Mapping[str, Callable[..., T]],
+    number: Callable[[float], T],
+) -> T:
+    """The tree's value in any arithmetic: `functions` holds its operators and functions."""
+    if isinstance(tree, float):
+        return number(tree)
+    if isinstance(tree, str):
+        return values[tree]
+    arguments = (evaluate(argument, values, functions, number) for argument in tree.arguments)
+    return functions[tree.name](*arguments)

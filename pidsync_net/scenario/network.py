@@ -1,0 +1,70 @@
+"""The [network] and [initial] tables, made into a graph and its agents' first states."""
+
+import random
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pidsync_net.core.tick import STATE_LIMIT
+from pidsync_net.errors import InputError, excerpt, listing, located
+from pidsync_net.scenario.schema import InitialTable, NetworkTable
+from pidsync_net.topology.edge_list import read_edge_list
+from pidsync_net.topology.generators import generate, is_generator
+from pidsync_net.topology.graph import Graph, NamedEdge, agent_name, build_graph, named_edge
+
+States = tuple[tuple[float, ...], ...]
+
+
+def resolve_graph(network: NetworkTable, folder: Path, seed: int, notices: list[str]) -> Graph:
+    if network.edges is not None:
+        edges = list(_inline_edges(network.edges))
+        with located("network.edges"):
+            graph = build_graph(edges, notices)
+    elif network.topology is not None:
+        with located("network.topology"):
+            if is_generator(network.topology):
+                graph = generate(network.topology, seed)
+            else:
+                graph = read_edge_list(folder / network.topology, notices)
+    else:
+        raise InputError(
+            'network: the graph is missing. Under [network], give topology = "ring:10", '
+            "or edges = [[1, 2], [2, 3]]."
+        )
+    graph.require_connected()
+    return graph
+
+
+def _inline_edges(edges: list[list[Any]]) -> Iterator[NamedEdge]:
+    for index, edge in enumerate(edges):
+        with located(f"network.edges[{index}]"):
+            if len(edge) not in (2, 3):
+                raise InputError(f"{excerpt(edge)} is no edge. Write [1, 2] or [1, 2, 0.5].")
+            yield named_edge(*edge)
+
+
+def resolve_initial(initial: InitialTable, graph: Graph, order: int, seed: int) -> States:
+    if initial.states is None:
+        low, high = initial.uniform
+        if not -STATE_LIMIT <= low <= high <= STATE_LIMIT:
+            raise InputError("initial.uniform: write it as [low, high], within ±1e12.")
+        # Python promises that random() gives the same sequence in every version.
+        chance = random.Random(f"initial {seed}")
+        return tuple(
+            tuple(low + (high - low) * chance.random() for _ in range(order)) for _ in graph.names
+        )
+    states: dict[int, tuple[float, ...]] = {}
+    for name, state in initial.states.items():
+        with located(f"initial.states.{name}"):
+            if len(state) != order:
+                raise InputError(f"it has {len(state)} entries. Give {order}, one per state.")
+            if max(map(abs, state)) > STATE_LIMIT:
+                raise InputError("a state beyond 1e12 counts as diverged. Give a smaller one.")
+            states[graph.index(agent_name(name))] = tuple(state)
+    missing = [name for index, name in enumerate(graph.names) if index not in states]
+    if missing:
+        raise InputError(
+            f"initial.states: there is no state for {listing(missing)}. "
+            "List every agent, or use uniform = [low, high]."
+        )
+    return tuple(states[index] for index in range(len(graph.names)))

@@ -1,0 +1,144 @@
+"""A scenario that has passed every check."""
+
+import copy
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pidsync_net import limits
+from pidsync_net.core.spec import PlantSpec
+from pidsync_net.errors import InputError, located
+from pidsync_net.models.accuracy import substeps_needed
+from pidsync_net.models.expression import parse
+from pidsync_net.scenario.agent import resolve_plant
+from pidsync_net.scenario.document import Document, read_document, set_key
+from pidsync_net.scenario.network import States, resolve_graph, resolve_initial
+from pidsync_net.scenario.schema import ControlTable, Settings
+from pidsync_net.scenario.times import format_seconds, ticks_in
+from pidsync_net.scenario.validation import validate
+from pidsync_net.topology.graph import Graph
+
+Overrides = Iterable[tuple[str, Any]]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    source: Path
+    document: Document
+    settings: Settings
+    graph: Graph
+    plant: PlantSpec
+    initial: States
+    notices: tuple[str, ...]
+
+    @property
+    def order(self) -> int:
+        return len(self.plant["drift"])
+
+    @property
+    def ticks(self) -> int:
+        return ticks_in(self.settings.duration, self.settings.period)
+
+    @property
+    def delay_ticks(self) -> int:
+        return ticks_in(self.settings.link.delay, self.settings.period)
+
+    def self_contained(self) -> Document:
+        """The document with its graph and initial states written out, so it needs no other file."""
+        names = self.graph.names
+        return self.document | {
+            "network": {"edges": [[names[i], names[j], w] for i, j, w in self.graph.edges]},
+            "initial": {"states": dict(zip(names, map(list, self.initial), strict=True))},
+        }
+
+
+def load_scenario(path: Path, overrides: Overrides = ()) -> Scenario:
+    notices: list[str] = []
+    with located(path):
+        document = read_document(path, notices)
+    return build_scenario(document, path, overrides, notices)
+
+
+def build_scenario(
+    document: Document, source: Path, overrides: Overrides = (), notices: Iterable[str] = ()
+) -> Scenario:
+    """`source` is named in errors, and the document's paths are relative to it."""
+    document, notices = copy.deepcopy(document), list(notices)
+    with located(source):
+        for key, value in overrides:
+            with located(f"--set {key}"):
+                set_key(document, key, value)
+        settings = validate(document)
+        _check_duration(settings, notices)
+        plant = resolve_plant(settings.agent)
+        order = len(plant["drift"])
+        _check_control(settings.control, order, notices)
+        graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
+        initial = resolve_initial(settings.initial, graph, order, settings.seed)
+        _check_disturbances(settings, graph, plant)
+    _check_step(settings, plant, initial, notices)
+    return Scenario(source, document, settings, graph, plant, initial, tuple(notices))
+
+
+def _check_duration(settings: Settings, notices: list[str]) -> None:
+    duration, period = settings.duration, settings.period
+    ticks = ticks_in(duration, period)
+    if period > duration:
+        raise InputError(
+            f"period: {format_seconds(period)} is longer than the run ({format_seconds(duration)})."
+            ' A bare number means seconds; for milliseconds write "10ms".'
+        )
+    if ticks > limits.TICKS:
+        raise InputError(
+            f"duration: the run would have {ticks:,} ticks, and the limit is {limits.TICKS:,}. "
+            "Shorten it, or lengthen the period."
+        )
+    if not math.isclose(ticks * period, duration):
+        notices.append(
+            f"The duration is not a whole number of periods: the run ends at {ticks * period:g} s."
+        )
+
+
+def _check_control(control: ControlTable, order: int, notices: list[str]) -> None:
+    size = order + control.integral_order
+    sizes = f"order {order} with integral_order {control.integral_order}"
+    if control.method == "manual":
+        if control.gains is None or len(control.gains) != size:
+            raise InputError(
+                f"control.gains: {sizes} needs {size} gain(s), not {len(control.gains or [])}. "
+                "List the integrals' first, the highest first, then those of x1 to xn."
+            )
+    elif control.gains is not None:
+        if "method" not in control.model_fields_set:
+            raise InputError('control.gains: to use these gains, add method = "manual".')
+        notices.append(f"control.gains is not used, since the method is {control.method}.")
+    fractions = control.algorithm2.fractions
+    if control.method == "algorithm2" and fractions is not None and len(fractions) != size - 1:
+        raise InputError(
+            f"control.algorithm2.fractions: {sizes} needs {size - 1} fraction(s), "
+            f"not {len(fractions)}. Give that many, or leave the key out."
+        )
+
+
+def _check_disturbances(settings: Settings, graph: Graph, plant: PlantSpec) -> None:
+    for index, disturbance in enumerate(settings.disturbance):
+        with located(f"disturbance[{index}].agent"):
+            graph.index(disturbance.agent)
+        with located(f"disturbance[{index}].value"):
+            parse(disturbance.value, ["t", *plant["params"]])
+        if disturbance.stop is not None and disturbance.stop <= disturbance.start:
+            raise InputError(f"disturbance[{index}].stop: make it later than the start.")
+
+
+def _check_step(settings: Settings, plant: PlantSpec, initial: States, notices: list[str]) -> None:
+    farthest = max(initial, key=lambda state: math.hypot(*state))
+    # An agent at rest says nothing of the plant's speed, so a nudged state is tried too.
+    starts = [farthest, initial[0], [value + 0.01 for value in initial[-1]]]
+    needed = substeps_needed(plant, starts, settings.period, settings.substeps)
+    if needed > settings.substeps:
+        notices.append(
+            f"A Runge-Kutta step of {format_seconds(settings.period / settings.substeps)} is too "
+            f"coarse for this plant. Set substeps = {needed}, or shorten the period."
+        )

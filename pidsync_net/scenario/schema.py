@@ -1,0 +1,127 @@
+"""The keys of a scenario file, with their types, ranges and defaults."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from pidsync_net import limits
+from pidsync_net.errors import InputError, excerpt
+from pidsync_net.scenario.times import parse_seconds
+from pidsync_net.topology.graph import agent_name
+
+
+def _expression_text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"{excerpt(value)} is no expression. Give a number, or text in quotes.")
+    return str(value)
+
+
+def _flat_column(value: object) -> object:
+    """b may be written as a column, [[0], [1]]."""
+    if isinstance(value, list) and all(isinstance(x, list) and len(x) == 1 for x in value):
+        return [row[0] for row in value]
+    return value
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Seconds = Annotated[float, BeforeValidator(parse_seconds)]
+PositiveSeconds = Annotated[float, Field(ge=1e-9), BeforeValidator(parse_seconds)]
+Positive = Annotated[float, Field(gt=0)]
+Name = Annotated[str, BeforeValidator(agent_name)]
+Expression = Annotated[str, BeforeValidator(_expression_text)]
+Numbers = Annotated[list[float], BeforeValidator(_listed)]
+Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+    # Groups of keys that exclude each other.
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+
+    @model_validator(mode="after")
+    def _one_alternative(self) -> Self:
+        given = [
+            [key for key in keys if key in self.model_fields_set] for keys in self.alternatives
+        ]
+        used = [keys[0] for keys in given if keys]
+        if len(used) > 1:
+            raise InputError(f"'{used[0]}' and '{used[1]}' exclude each other. Keep one of them.")
+        return self
+
+
+class NetworkTable(Table):
+    alternatives = (("topology",), ("edges",))
+    topology: str | None = None
+    edges: list[list[Any]] | None = None
+    directed: Literal[False] = False
+
+
+class AgentTable(Table):
+    alternatives = (("model",), ("order", "f", "g"), ("A", "b"))
+    model: str | None = None
+    order: Annotated[int, Field(ge=1, le=limits.ORDER)] | None = None
+    f: Expression | None = None
+    g: Expression = "1"
+    A: Annotated[list[list[float]], Field(min_length=1, max_length=limits.ORDER)] | None = None
+    b: Annotated[list[float], BeforeValidator(_flat_column)] | None = None
+    params: dict[str, float] = {}
+    lipschitz: Annotated[float, Field(ge=0)] | None = None
+    axes: Literal[1] = 1
+    input_limit: Positive | None = None
+
+
+class InitialTable(Table):
+    alternatives = (("uniform",), ("states",))
+    uniform: Interval = [-1.0, 1.0]
+    states: dict[str, Numbers] | None = None
+
+
+class Algorithm2Table(Table):
+    scale: Positive | None = None
+    fractions: Annotated[list[Fraction], BeforeValidator(_listed)] | None = None
+    l: Annotated[float, Field(ge=1)] | None = None
+
+
+class ControlTable(Table):
+    method: Literal["algorithm2", "manual", "uncoupled"] = "algorithm2"
+    integral_order: Annotated[int, Field(ge=0, le=limits.INTEGRAL_ORDER)] = 0
+    gains: Numbers | None = None
+    delay_compensation: Literal["matched", "none"] = "matched"
+    algorithm2: Algorithm2Table = Algorithm2Table()
+
+
+class LinkTable(Table):
+    delay: Seconds = 0.0
+
+
+class DisturbanceTable(Table):
+    agent: Name
+    value: Expression
+    start: Seconds = 0.0
+    stop: Seconds | None = None
+
+
+class TimeoutsTable(Table):
+    start: PositiveSeconds = 60.0
+    silence: PositiveSeconds = 30.0
+
+
+class Settings(Table):
+    duration: PositiveSeconds = 30.0
+    period: PositiveSeconds = 0.01
+    substeps: Annotated[int, Field(ge=1, le=limits.SUBSTEPS)] = 1
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    tolerance: Positive = 1e-3
+    clock: Literal["lockstep"] = "lockstep"
+    on_agent_loss: Literal["abort"] = "abort"
+    network: NetworkTable = NetworkTable()
+    agent: AgentTable = AgentTable()
+    initial: InitialTable = InitialTable()
+    control: ControlTable = ControlTable()
+    link: LinkTable = LinkTable()
+    disturbance: Annotated[list[DisturbanceTable], BeforeValidator(_listed)] = []
+    timeouts: TimeoutsTable = TimeoutsTable()

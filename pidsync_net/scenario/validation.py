@@ -1,0 +1,87 @@
+"""Checks a document against the schema, and words what is wrong with it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from pidsync_net.errors import InputError, excerpt, suggestion
+from pidsync_net.scenario.schema import Settings, Table
+
+_MOST_PROBLEMS = 5
+_WANTED = {
+    "model_type": "a table of keys",
+    "dict_type": "a table of keys",
+    "list_type": "a list in square brackets",
+    "float_type": "a number, without quotes",
+    "int_type": "a whole number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+}
+
+
+def validate(document: dict[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        problems = error.errors(include_url=False)
+        lines = [f"{key_path(each['loc'])}: {_explain(each)}" for each in problems[:_MOST_PROBLEMS]]
+        if len(problems) > _MOST_PROBLEMS:
+            lines.append(f"(and {len(problems) - _MOST_PROBLEMS} more)")
+        raise InputError("\n  ".join(lines)) from None
+
+
+def key_path(steps: Sequence[str | int]) -> str:
+    return "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in steps).removeprefix(".")
+
+
+def table_at(steps: Sequence[str | int]) -> type[Table] | None:
+    """The schema of the table that these keys lead to."""
+    return dict(_tables(Settings, ())).get(tuple(step for step in steps if isinstance(step, str)))
+
+
+def _tables(
+    table: type[Table], path: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], type[Table]]]:
+    yield path, table
+    for name, field in table.model_fields.items():
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Table):
+                yield from _tables(kind, (*path, field.alias or name))
+
+
+def _keys(table: type[Table]) -> list[str]:
+    return [field.alias or name for name, field in table.model_fields.items()]
+
+
+def _explain(problem: ErrorDetails) -> str:
+    given, context = problem["input"], problem.get("ctx", {})
+    match problem["type"]:
+        case "extra_forbidden":
+            return _unknown_key(problem["loc"])
+        case "missing":
+            return "this key is missing. Add it."
+        case "value_error":
+            return str(context["error"])
+        case "literal_error":
+            choices = re.findall(r"(?!or\b)\w+", context["expected"].replace(" or ", " "))
+            choices = [choice.lower() for choice in choices]
+            return f"{excerpt(given)} is not supported. {suggestion(str(given), choices)}"
+        case "too_short":
+            wanted = f"at least {context['min_length']} entries"
+        case "too_long":
+            wanted = f"at most {context['max_length']} entries"
+        case kind:
+            wanted = _WANTED.get(kind, problem["msg"].removeprefix("Input should be "))
+    return f"{excerpt(given)} does not fit. Make it {wanted}."
+
+
+def _unknown_key(location: Sequence[str | int]) -> str:
+    *parents, key = location
+    homes = [path for path, table in _tables(Settings, ()) if key in _keys(table)]
+    if homes:
+        home = f"in [{'.'.join(homes[0])}]" if homes[0] else "at the top, above every [table]"
+        return f"this key does not belong here. Put it {home}."
+    return f"unknown key. {suggestion(str(key), _keys(table_at(parents) or Settings))}"

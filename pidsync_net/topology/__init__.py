@@ -1,0 +1,1 @@
+"""Graphs: readers, generators and the Laplacian's spectrum."""
