@@ -1,0 +1,1 @@
+"""Gain design, and what the gains promise."""

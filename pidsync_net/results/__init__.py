@@ -1,0 +1,1 @@
+"""Run folders: recording, verdict, figure and export."""

@@ -1,0 +1,72 @@
+"""The figure of a run: states, error and input over time."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pidsync_net.files.output import replacing
+from pidsync_net.results.layout import Array, Block
+from pidsync_net.results.recording import Recording
+
+_MOST_POINTS = 6000
+_MOST_AGENTS = 40
+_MOST_STATES = 4
+_MOST_IN_LEGEND = 10
+
+
+def draw_run(recording: Recording, samples: int, title: str, target: Path) -> None:
+    layout = recording.layout
+    count = len(layout.agents)
+    shown = np.unique(np.linspace(0, count - 1, _MOST_AGENTS).round().astype(int))
+    data = _thinned(recording, -(-samples // _MOST_POINTS), shown.tolist())
+    states = min(layout.order, _MOST_STATES)
+    figure = Figure(figsize=(9, 1.9 * (states + 2) + 0.6), layout="constrained")
+    *state_axes, error_axes, input_axes = figure.subplots(states + 2, sharex=True)
+    for k, axes in enumerate(state_axes):
+        _plot(axes, data.t, data.states[:, :, k], f"state $x_{k + 1}$")
+    _plot(error_axes, data.t, data.error, r"error $\Vert e \Vert$", color="black")
+    error_axes.axhline(layout.tolerance, color="tab:red", linestyle=":", label="tolerance")
+    error_axes.set_yscale("log", nonpositive="mask")
+    error_axes.legend(loc="upper right", fontsize="small")
+    _plot(input_axes, data.t, data.inputs, "input $u$")
+    input_axes.set_xlabel("time (s)")
+    if count <= _MOST_IN_LEGEND:
+        legend = figure.legend(
+            input_axes.lines, ["agent"] * count, title="agent", loc="outside right center"
+        )
+        for text, name in zip(legend.get_texts(), layout.agents, strict=True):
+            text.set(text=name[:24], parse_math=False)
+    elif count > len(shown):
+        title += f" ({len(shown)} of {count:,} agents drawn)"
+    figure.suptitle(title, parse_math=False)
+    save_figure(figure, target)
+
+
+def save_figure(figure: Figure, target: Path) -> None:
+    with replacing(target) as scratch, warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which needs no warning.
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        figure.savefig(scratch, dpi=110)
+
+
+def _plot(axes: Axes, t: Array, values: Array, label: str, color: str | None = None) -> None:
+    axes.plot(t, values, linewidth=1.0, color=color)
+    axes.set_ylabel(label)
+    axes.grid(alpha=0.3)
+    axes.margins(x=0)
+
+
+def _thinned(recording: Recording, stride: int, agents: list[int]) -> Block:
+    """Every `stride`-th tick of some agents, so that a long recording need not fit in memory."""
+    pieces, seen = [], 0
+    for block in recording.blocks():
+        keep = np.arange(-seen % stride, len(block.t), stride)
+        chosen = np.ix_(keep, np.array(agents))
+        pieces.append(
+            (block.t[keep], block.error[keep], block.states[chosen], block.inputs[chosen])
+        )
+        seen += len(block.t)
+    return Block(*(np.concatenate(column) for column in zip(*pieces, strict=True)))

@@ -1,0 +1,92 @@
+"""Makes a run folder, and writes everything in it but the samples and the figure."""
+
+import itertools
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pidsync_net import __version__
+from pidsync_net.errors import InputError
+from pidsync_net.files.output import to_json, write_text, writing
+from pidsync_net.plan.plan import Plan
+from pidsync_net.results import layout
+from pidsync_net.results.layout import Layout
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+    layout: Layout
+
+    def log(self, event: str, **details: Any) -> None:
+        path = self.path / layout.EVENTS
+        with writing(path), path.open("a", encoding="utf-8") as file:
+            print(to_json({"time": _now(), "event": event, **details}, indent=None), file=file)
+
+
+def layout_of(plan: Plan) -> Layout:
+    scenario = plan.scenario
+    return Layout(
+        agents=list(scenario.graph.names),
+        order=scenario.order,
+        period=scenario.settings.period,
+        ticks=scenario.ticks,
+        tolerance=scenario.settings.tolerance,
+    )
+
+
+def create_run_folder(plan: Plan, engine: str, out: Path | None) -> RunFolder:
+    folder = RunFolder(
+        claim_folder(out, plan.scenario.source.stem, layout.MANIFEST), layout_of(plan)
+    )
+    manifest = {
+        "format_version": layout.FORMAT_VERSION,
+        "pidsync_net": __version__,
+        "engine": engine,
+        "name": plan.scenario.source.stem,
+        "created": _now(),
+        "layout": asdict(folder.layout),
+    }
+    write_text(folder.path / layout.MANIFEST, to_json(manifest))
+    write_text(folder.path / layout.SCENARIO, tomli_w.dumps(plan.scenario.self_contained()))
+    write_text(folder.path / layout.DESIGN, to_json(plan.design.as_dict()))
+    return folder
+
+
+def claim_folder(out: Path | None, name: str, marker: str) -> Path:
+    """`out` if it is new or empty, or else a fresh one under runs/. Puts an empty `marker` in it."""
+    try:
+        if out is not None:
+            if not _claim(out, marker):
+                raise InputError(
+                    f"{out}: this exists and is not an empty folder, and results are never "
+                    "overwritten. Give --out a new name, or leave it out."
+                )
+            return out
+        stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+        names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+        return next(path for each in names if _claim(path := Path("runs", each), marker))
+    except OSError as error:
+        raise InputError(
+            f"{out or 'runs'}: the folder cannot be made ({error.strerror}). "
+            "Choose another with --out."
+        ) from None
+
+
+def _claim(path: Path, marker: str) -> bool:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        return False
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        # Of two runs that start at the same moment, only one can create the file.
+        (path / marker).touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")

@@ -1,0 +1,55 @@
+"""How a run went: the synchronization error, and the verdict over its last tenth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pidsync_net.results.layout import Array, Block, Layout
+
+
+def synchronization_error(states: Array) -> Array:
+    """The paper's ‖e‖ at each tick: the 2-norm of all states minus their mean over the agents."""
+    spread = states - states.mean(axis=1, keepdims=True)
+    error: Array = np.sqrt((spread * spread).sum(axis=(1, 2)))
+    return error
+
+
+@dataclass(frozen=True)
+class Halt:
+    """An agent could not go on at this tick. `reason` is what `steer` returned."""
+
+    tick: int
+    agent: int
+    reason: int
+
+
+@dataclass
+class Tally:
+    """What the verdict needs of the samples so far."""
+
+    samples: int = 0
+    final_error: float | None = None
+    final_input: float | None = None
+    tail_error: float = 0.0
+    tail_input: float = 0.0
+
+    def add(self, block: Block, layout: Layout) -> None:
+        largest_input = abs(block.inputs).max(axis=1)
+        tail = slice(max(0, layout.ticks - layout.ticks // 10 - self.samples), None)
+        self.tail_error = float(block.error[tail].max(initial=self.tail_error))
+        self.tail_input = float(largest_input[tail].max(initial=self.tail_input))
+        self.final_error, self.final_input = float(block.error[-1]), float(largest_input[-1])
+        self.samples += len(block.t)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What an engine returns. `failure` says why, if the run broke off."""
+
+    tally: Tally
+    startup_seconds: float
+    run_seconds: float
+    halt: Halt | None = None
+    failure: str | None = None
+    interrupted: bool = False
+    agent_pids: list[int] | None = None

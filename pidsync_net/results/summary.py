@@ -1,0 +1,52 @@
+"""The summary of a run, as summary.json and `--json` hold it."""
+
+from typing import Any
+
+from pidsync_net.core.tick import DIVERGED
+from pidsync_net.plan.plan import Plan
+from pidsync_net.results.outcome import Halt, Outcome
+
+Summary = dict[str, Any]
+
+
+def summarize(plan: Plan, outcome: Outcome) -> Summary:
+    tally, tolerance = outcome.tally, plan.scenario.settings.tolerance
+    status, verdict, reason = "finished", None, None
+    if outcome.interrupted:
+        status, reason = "interrupted", "the run was interrupted."
+    elif outcome.failure is not None:
+        status, reason = "failed", outcome.failure
+    elif outcome.halt is None:
+        verdict = "synchronized" if tally.tail_error <= tolerance else "not_synchronized"
+    elif outcome.halt.reason == DIVERGED:
+        verdict, reason = "diverged", _explain(outcome.halt, plan)
+    else:
+        status, reason = "failed", _explain(outcome.halt, plan)
+    judged = verdict in ("synchronized", "not_synchronized")
+    summary = {
+        "status": status,
+        "reason": reason,
+        "agents": len(plan.agents),
+        "ticks": max(0, tally.samples - 1),
+        "verdict": verdict,
+        "free": verdict == "synchronized" and tally.tail_input <= tolerance,
+        "final_error": tally.final_error,
+        "final_input": tally.final_input,
+        "tail_error": tally.tail_error if judged else None,
+        "tail_input": tally.tail_input if judged else None,
+        "gains": list(plan.design.gains),
+        "startup_seconds": outcome.startup_seconds,
+        "run_seconds": outcome.run_seconds,
+        "warnings": list(plan.design.warnings),
+    }
+    return summary if outcome.agent_pids is None else summary | {"agent_pids": outcome.agent_pids}
+
+
+def _explain(halt: Halt, plan: Plan) -> str:
+    name, t = plan.agents[halt.agent]["name"], halt.tick * plan.common["period"]
+    if halt.reason == DIVERGED:
+        return f"the state of agent {name} passed 1e12, or was no number, at t = {t:.10g} s."
+    return (
+        f"the input gain of agent {name} reached zero at t = {t:.10g} s, where u = v / g has no "
+        "value. Change g, or start the agents where it stays away from zero."
+    )

@@ -1,0 +1,1 @@
+"""The same core as the agents run, in one process."""
