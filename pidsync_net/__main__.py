@@ -1,0 +1,3 @@
+from pidsync_net.cli.main import main
+
+main()

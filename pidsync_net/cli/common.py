@@ -1,0 +1,89 @@
+"""What the commands share: options, and turning errors into messages and exit codes."""
+
+import functools
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+from pidsync_net.errors import PidsyncError
+from pidsync_net.files.output import to_json
+
+if TYPE_CHECKING:
+    from pidsync_net.scenario.scenario import Scenario
+
+INTERRUPTED = 130
+Command = Callable[..., None]
+
+out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="A new folder for the results. Default: runs/NAME-DATE-TIME.",
+)
+
+
+def takes_scenario(command: Command) -> Command:
+    command = click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Change a scenario key, as in --set link.delay=40ms. Repeatable.",
+    )(command)
+    return click.argument("path", metavar="SCENARIO", type=click.Path(path_type=Path))(command)
+
+
+def load(path: Path, overrides: Sequence[str]) -> "Scenario":
+    from pidsync_net.scenario.document import parse_override
+    from pidsync_net.scenario.scenario import load_scenario
+
+    return load_scenario(path, [parse_override(text) for text in overrides])
+
+
+def reports(command: Command) -> Command:
+    """Adds --json, and ends with a message and an exit code where there would be a traceback."""
+
+    @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
+    @functools.wraps(command)
+    def guarded(**options: Any) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.default_int_handler)
+        try:
+            command(**options)
+        except PidsyncError as error:
+            _give_up("failed", str(error), error.exit_code, options["as_json"])
+        except KeyboardInterrupt:
+            _give_up("interrupted", "interrupted.", INTERRUPTED, options["as_json"])
+
+    return guarded
+
+
+def _give_up(status: str, reason: str, code: int, as_json: bool) -> NoReturn:
+    if as_json:
+        print_json({"status": status, "reason": reason})
+    fail(reason, code)
+
+
+def fail(reason: str, code: int) -> NoReturn:
+    click.echo(f"{click.style('Error:', fg='red', bold=True)} {reason}", err=True)
+    sys.exit(code)
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        click.echo(f"{click.style('Warning:', fg='yellow', bold=True)} {warning}", err=True)
+
+
+def print_json(value: Any) -> None:
+    click.echo(to_json(value))
+
+
+def print_fields(fields: Sequence[tuple[str, str]]) -> None:
+    """Labelled lines. Nothing is wrapped, so a path can be copied whole."""
+    width = max(len(label) for label, _ in fields) + 2
+    for label, text in fields:
+        click.echo(click.style(label.ljust(width), bold=True) + text)

@@ -1,0 +1,1 @@
+"""The real network: coordinator, host, agents and monitor, over ZeroMQ."""

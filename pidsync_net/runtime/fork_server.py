@@ -1,0 +1,122 @@
+"""Forks agents from a lean process that never holds a ZeroMQ context, as none survives a fork.
+
+The standard library's fork server is not used: it leaves its children running when its owner is
+killed, and it polls all of them whenever it starts another.
+"""
+
+import contextlib
+import gc
+import os
+import select
+import signal
+import socket
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+import msgpack
+
+_GRACE = 1.5
+_POLL = 0.05
+
+
+class _Channel:
+    def __init__(self, connection: socket.socket) -> None:
+        self.connection = connection
+        self._unpacker = msgpack.Unpacker()
+
+    def send(self, *message: Any) -> None:
+        self.connection.sendall(msgpack.packb(message))
+
+    def receive(self) -> Iterator[list[Any]]:
+        """What has arrived. Raises ConnectionError once the other end is closed."""
+        data = self.connection.recv(2**16)
+        if not data:
+            raise ConnectionError
+        self._unpacker.feed(data)
+        yield from self._unpacker
+
+
+class ForkServer:
+    """Runs `main(name)` in a new process for each name. No child outlives the server's owner."""
+
+    def __init__(self, main: Callable[[str], None]) -> None:
+        ours, theirs = socket.socketpair()
+        gc.freeze()  # A collection would touch, and so copy, the pages that the children share.
+        self._pid = os.fork()
+        if self._pid == 0:
+            ours.close()
+            _exit_after(_serve, _Channel(theirs), main)
+        theirs.close()
+        self._channel = _Channel(ours)
+
+    def fileno(self) -> int:
+        return self._channel.connection.fileno()
+
+    def start(self, names: list[str]) -> None:
+        self._channel.send(*names)
+
+    def events(self) -> Iterator[list[Any]]:
+        """["started", name, pid], ["exited", name, exit code] or ["refused", name, reason]."""
+        return self._channel.receive()
+
+    def close(self) -> None:
+        self._channel.connection.close()
+        os.waitpid(self._pid, 0)  # The server kills what is left after its grace.
+
+
+def _exit_after(function: Callable[..., None], *arguments: Any) -> NoReturn:
+    """A forked child must never return into its parent's code."""
+    try:
+        function(*arguments)
+        os._exit(0)
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+
+
+def _serve(channel: _Channel, main: Callable[[str], None]) -> None:
+    children: dict[int, str] = {}
+    try:
+        with contextlib.suppress(ConnectionError):
+            while True:
+                if select.select([channel.connection], [], [], _POLL)[0]:
+                    for name in (name for names in channel.receive() for name in names):
+                        _fork(channel, main, name, children)
+                for name, code in _reap(children):
+                    channel.send("exited", name, code)
+    finally:
+        _end_all(children)
+
+
+def _fork(
+    channel: _Channel, main: Callable[[str], None], name: str, children: dict[int, str]
+) -> None:
+    try:
+        pid = os.fork()
+    except OSError as error:
+        channel.send("refused", name, error.strerror)
+        return
+    if pid == 0:
+        channel.connection.close()
+        _exit_after(main, name)
+    children[pid] = name
+    channel.send("started", name, pid)
+
+
+def _reap(children: dict[int, str]) -> list[tuple[str, int]]:
+    ended = []
+    while children and (result := os.waitpid(-1, os.WNOHANG))[0]:
+        ended.append((children.pop(result[0]), os.waitstatus_to_exitcode(result[1])))
+    return ended
+
+
+def _end_all(children: dict[int, str]) -> None:
+    for signal_number in (signal.SIGTERM, signal.SIGKILL):
+        for pid in children:
+            os.kill(pid, signal_number)
+        deadline = time.monotonic() + _GRACE
+        while children and time.monotonic() < deadline:
+            if not _reap(children):
+                time.sleep(0.002)
