@@ -1,5 +1,8 @@
 """The command group. Commands import their machinery when called, which keeps --help quick."""
 
+import io
+import sys
+
 import click
 
 from pidsync_net import __version__
@@ -22,3 +25,5 @@ def main() -> None:
       pidsync simulate launch/van_der_pol.toml --set link.delay=40ms
       pidsync design launch/linear_pid_step.toml
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack λ, or a name.

@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from pidsync_net.errors import InputError, excerpt
@@ -38,28 +37,40 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def read_rows(text: str) -> Iterator[Row]:
-    """The rows that hold something, without comments and without empty cells at either end."""
+def read_rows(text: str) -> list[Row]:
+    """The rows and columns that hold something, without comments or trailing empty cells."""
     lines = [
-        (number, _TRAILING_COMMENT.sub(lambda match: match[1] or "", line).strip())
+        (number, _TRAILING_COMMENT.sub(lambda match: match[1] or "", line))
         for number, line in enumerate(text.split("\n"), 1)
         if not line.lstrip().startswith(("#", "%"))
     ]
-    lines = [(number, line) for number, line in lines if line]
-    if lines and (declared := _EXCEL_SEPARATOR.fullmatch(lines[0][1])):
+    lines = [(number, line) for number, line in lines if line.strip()]
+    if lines and (declared := _EXCEL_SEPARATOR.fullmatch(lines[0][1].strip())):
         separator, lines = declared[1], lines[1:]
     else:
-        separator = _find_separator([line for _, line in lines[:200]])
-    for number, line in lines:
-        spaced = line.replace("\t", " ") if separator == " " else line
-        try:
-            cells = next(csv.reader([spaced], delimiter=separator, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}. Check its quotes.") from None
-        cells = [cell.strip() for cell in cells]
-        filled = [index for index, cell in enumerate(cells) if cell]
-        if filled:
-            yield Row(number, cells[filled[0] : filled[-1] + 1], separator)
+        separator = _find_separator([line.strip() for _, line in lines[:200]])
+    rows = [Row(number, _cells(number, line, separator), separator) for number, line in lines]
+    used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+    return [
+        row._replace(cells=[row.cells[column] for column in used if column < len(row.cells)])
+        for row in rows
+        if row.cells
+    ]
+
+
+def _cells(number: int, line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        if line.count('"') % 2:
+            raise csv.Error("a quote is not closed on this line")
+        parsed = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"line {number}: {error}. Keep each cell short and on one line.") from None
+    cells = [cell.strip() for cell in parsed]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _find_separator(lines: list[str]) -> str:

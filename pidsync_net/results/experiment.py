@@ -23,8 +23,8 @@ def conduct(plan: Plan, engine: Engine, out: Path | None, progress: Progress) ->
     try:
         folder.log(summary["status"], verdict=summary["verdict"], reason=summary["reason"])
         write_text(folder.path / SUMMARY, to_json(summary))
-        # Whoever pressed Ctrl-C should not have to wait for a picture.
-        if outcome.tally.samples > 1 and not outcome.interrupted:
+        # A run that breaks off must be gone promptly, so it gets no picture.
+        if outcome.tally.samples > 1 and not (outcome.interrupted or outcome.failure):
             _draw(plan, folder, summary, outcome.tally.samples)
     except PidsyncError as error:
         if summary["status"] == "finished":

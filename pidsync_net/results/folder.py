@@ -57,7 +57,7 @@ def create_run_folder(plan: Plan, engine: str, out: Path | None) -> RunFolder:
 
 
 def claim_folder(out: Path | None, name: str, marker: str) -> Path:
-    """`out` if it is new or empty, or else a fresh one under runs/. Puts an empty `marker` in it."""
+    """`out` if it is new or empty, or else a fresh one under runs/, with `marker` put in it."""
     try:
         if out is not None:
             if not _claim(out, marker):

@@ -1,6 +1,7 @@
 """How a run went: the synchronization error, and the verdict over its last tenth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -52,4 +53,5 @@ class Outcome:
     halt: Halt | None = None
     failure: str | None = None
     interrupted: bool = False
-    agent_pids: list[int] | None = None
+    # What only one engine knows, as further keys of the summary.
+    details: dict[str, Any] = field(default_factory=dict)

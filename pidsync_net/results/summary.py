@@ -23,7 +23,7 @@ def summarize(plan: Plan, outcome: Outcome) -> Summary:
     else:
         status, reason = "failed", _explain(outcome.halt, plan)
     judged = verdict in ("synchronized", "not_synchronized")
-    summary = {
+    return {
         "status": status,
         "reason": reason,
         "agents": len(plan.agents),
@@ -38,8 +38,8 @@ def summarize(plan: Plan, outcome: Outcome) -> Summary:
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,
         "warnings": list(plan.design.warnings),
+        **outcome.details,
     }
-    return summary if outcome.agent_pids is None else summary | {"agent_pids": outcome.agent_pids}
 
 
 def _explain(halt: Halt, plan: Plan) -> str:

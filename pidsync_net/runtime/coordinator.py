@@ -58,7 +58,10 @@ class Coordinator:
             halt=halt and Halt(**halt),
             failure=failure,
             interrupted=interrupted,
-            agent_pids=[self._pids[name] for name in self._agents if name in self._pids],
+            details={
+                "agent_pids": [self._pids[name] for name in self._agents if name in self._pids],
+                "dropped_messages": self._roster.dropped_in_all(),
+            },
         )
 
     def _start(self) -> None:

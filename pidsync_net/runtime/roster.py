@@ -58,6 +58,13 @@ class Roster:
             seat.said[message["type"]] = message
             yield seat, message
 
+    def dropped_in_all(self) -> int:
+        """Malformed or unauthorized messages, here and as the members last reported them."""
+        return self.dropped + sum(
+            max((message.get("dropped", 0) for message in seat.said.values()), default=0)
+            for seat in self.seats.values()
+        )
+
     def _admit(self, route: bytes, hello: Message) -> Seat | None:
         offered = str(hello.get("secret")).encode()
         if hello["type"] != "hello" or not hmac.compare_digest(offered, self.secret.encode()):

@@ -23,12 +23,18 @@ def _flat_column(value: object) -> object:
     return value
 
 
+def _positive_seconds(value: object) -> float:
+    if (seconds := parse_seconds(value)) < 1e-9:
+        raise InputError(f"{excerpt(value)} does not fit. Make it a time of 1 ns or more.")
+    return seconds
+
+
 def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
 Seconds = Annotated[float, BeforeValidator(parse_seconds)]
-PositiveSeconds = Annotated[float, Field(ge=1e-9), BeforeValidator(parse_seconds)]
+PositiveSeconds = Annotated[float, BeforeValidator(_positive_seconds)]
 Positive = Annotated[float, Field(gt=0)]
 Name = Annotated[str, BeforeValidator(agent_name)]
 Expression = Annotated[str, BeforeValidator(_expression_text)]

@@ -21,7 +21,7 @@ def read_edge_list(path: Path, notices: list[str]) -> Graph:
         if path.suffix.lower() in _OTHER_FORMATS:
             raise InputError(f"graphs are read from edge lists only. {_FORM}")
         text = _NETWORKX_DATA.sub(r" \1", read_text(path, notices))
-        rows = _body(list(read_rows(text)), notices)
+        rows = _body(read_rows(text), notices)
         return build_graph((_edge(row) for row in rows), notices)
 
 
@@ -33,7 +33,12 @@ def _body(rows: list[Row], notices: list[str]) -> list[Row]:
             if weight is None and len(row.cells) > 2:
                 notices.append(f"No column on line {row.line} is called 'weight': weights are 1.")
             columns = [first, second] if weight is None else [first, second, weight]
-            return [_select(below, columns, len(row.cells)) for below in rows[position + 1 :]]
+            body = rows[position + 1 :]
+            # R writes row labels with no header above them.
+            labels = all(len(below.cells) == len(row.cells) + 1 for below in body)
+            return [_select(below, [labels + column for column in columns]) for below in body]
+        if weight is not None and (first, second) != (None, None):
+            raise InputError(f"line {row.line}: the header needs both a source and a target.")
     if len(rows) > 2 and _reads_as_header(rows[0], rows[1:]):
         notices.append(f"Line {rows[0].line} of the edge list was taken as a header.")
         return rows[1:]
@@ -44,10 +49,8 @@ def _column(header: Row, title: re.Pattern[str]) -> int | None:
     return next((at for at, cell in enumerate(header.cells) if title.fullmatch(cell)), None)
 
 
-def _select(row: Row, columns: list[int], width: int) -> Row:
-    # A header with an empty first cell stands above row labels, as pandas writes them.
-    cells = row.cells[1:] if len(row.cells) == width + 1 else row.cells
-    return row._replace(cells=[cells[column] for column in columns if column < len(cells)])
+def _select(row: Row, columns: list[int]) -> Row:
+    return row._replace(cells=[row.cells[column] for column in columns if column < len(row.cells)])
 
 
 def _reads_as_header(first: Row, rest: list[Row]) -> bool:

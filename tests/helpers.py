@@ -1,0 +1,113 @@
+"""Ways to drive the product that many tests share."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import tomli_w
+from click.testing import CliRunner
+
+from pidsync_net.cli.main import main
+from pidsync_net.gains.design import design
+from pidsync_net.plan.plan import make_plan
+from pidsync_net.results.outcome import synchronization_error
+from pidsync_net.results.recording import open_recording
+from pidsync_net.scenario.scenario import build_scenario
+from pidsync_net.simulation.engine import Simulation
+
+ROOT = Path(__file__).parent.parent
+LAUNCH = ROOT / "launch"
+CASES = ROOT / "tests" / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+COMMAND = [sys.executable, "-m", "pidsync_net"]
+BASE = {
+    "duration": 2,
+    "network": {"topology": "ring:4"},
+    "agent": {"model": "double_integrator"},
+    "control": {"method": "manual", "gains": [2.0, 3.0]},
+}
+
+
+def scenario_of(**tables):
+    return build_scenario(BASE | tables, Path("test.toml"))
+
+
+def plan_of(**tables):
+    scenario = scenario_of(**tables)
+    return make_plan(scenario, design(scenario))
+
+
+def write_scenario(name="test.toml", **tables):
+    Path(name).write_text(tomli_w.dumps(BASE | tables), encoding="utf-8")
+    return name
+
+
+def manual(*gains, **keys):
+    return {"method": "manual", "gains": list(gains), **keys}
+
+
+def trajectory(plan, compiled=False):
+    """A simulation held in memory: states[tick, agent, k], inputs[tick, agent] and error[tick]."""
+    simulation = Simulation(plan, compiled)
+    rows = np.concatenate(list(simulation.blocks(500)))
+    order = plan.scenario.order
+    states, inputs = rows[:, :, :order], rows[:, :, order]
+    error = synchronization_error(states)
+    return SimpleNamespace(states=states, inputs=inputs, error=error, halt=simulation.halt)
+
+
+def simulated(**tables):
+    return trajectory(plan_of(**tables))
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise ValueError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def invoke(*arguments):
+    """The command in this process, which saves its imports. A traceback fails the test."""
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def pidsync(*arguments, exit_code=0):
+    result = invoke(*arguments, "--json")
+    assert result.exit_code == exit_code, result.stderr
+    return strict_json(result.stdout)
+
+
+def launch(*arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+
+
+def recorded(folder):
+    blocks = list(open_recording(Path(folder)).blocks())
+    return type(blocks[0])(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
+
+
+def samples_file(summary):
+    return (Path(summary["out"]) / "samples.arrows").read_bytes()
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        time.sleep(0.02)
+    return result
+
+
+def laplacian_of(count, edges):
+    """From edges [a, b] or [a, b, weight] between agents 1 to `count`."""
+    matrix = np.zeros((count, count))
+    for a, b, *weight in edges:
+        difference = np.eye(count)[a - 1] - np.eye(count)[b - 1]
+        matrix += (weight or [1])[0] * np.outer(difference, difference)
+    return matrix

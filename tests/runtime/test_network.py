@@ -1,0 +1,100 @@
+import os
+import sys
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import psutil
+import pytest
+import zmq
+from helpers import manual, pidsync, plan_of, recorded, samples_file, trajectory, write_scenario
+
+from pidsync_net.runtime.roster import Roster
+
+
+@pytest.mark.parametrize(
+    ("topology", "delay"),
+    [("complete:5", "1ms"), ("star:6", "40ms"), ("ring:3", 3), ("path:2", 99)],
+)
+def test_processes_agree_with_the_simulation_whatever_the_delay(topology, delay):
+    name = write_scenario(
+        duration=12,
+        network={"topology": topology},
+        control=manual(0.01, 0.05, 0.1, integral_order=1),
+        link={"delay": delay},
+    )
+    assert samples_file(pidsync("run", name)) == samples_file(pidsync("simulate", name))
+
+
+def listening(run):
+    connections = (each for process in run.family for each in process.net_connections())
+    return [each.laddr for each in connections if each.status == psutil.CONN_LISTEN]
+
+
+def test_two_runs_go_side_by_side_on_loopback_only(live_run):
+    first, second = live_run(), live_run()
+    addresses = listening(first) + listening(second)
+    # Each has a coordinator, a monitor and four agents.
+    assert len({address.port for address in addresses}) == 12
+    assert {address.ip for address in addresses} == {"127.0.0.1"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_agents_load_no_heavy_library(live_run):
+    libraries = " ".join(each.path for each in live_run().agents["1"].memory_maps())
+    assert "zmq" in libraries
+    assert "numpy" not in libraries
+    assert "asyncio" not in libraries
+
+
+def test_stray_messages_change_nothing(live_run):
+    run = live_run(duration=150)
+    strays = [b"", b"\xc1", msgpack.packb([1, 0, [9.0, 9.0]]), msgpack.packb({"type": "failed"})]
+    with zmq.Context() as context:
+        for address in listening(run):
+            for kind in (zmq.PUSH, zmq.DEALER):
+                with context.socket(kind) as socket:
+                    socket.linger = 200
+                    socket.connect(f"tcp://127.0.0.1:{address.port}")
+                    for stray in strays:
+                        socket.send(stray)
+    code, summary = run.result()
+    assert code == 0
+    assert summary["dropped_messages"] > 0
+    expected = trajectory(plan_of(duration=150)).states
+    np.testing.assert_array_equal(recorded(run.folder).states, expected)
+
+
+def test_the_start_barrier_names_who_is_missing(monkeypatch):
+    admit = Roster._admit
+
+    def ignore_agent_3(roster, route, hello):
+        return None if hello.get("name") == "3" else admit(roster, route, hello)
+
+    monkeypatch.setattr(Roster, "_admit", ignore_agent_3)
+    summary = pidsync("run", write_scenario(timeouts={"start": 6}), exit_code=1)
+    assert "Missing: agent 3." in summary["reason"]
+    assert not any(map(psutil.pid_exists, summary["agent_pids"]))
+
+
+def test_the_start_barrier_names_a_link_that_does_not_come_up(monkeypatch):
+    send = Roster.send
+
+    def spoil_a_link(roster, seat, kind, **fields):
+        if (seat.name, kind) == ("1", "spec"):
+            fields["peers"][0]["send_token"] = 0
+        send(roster, seat, kind, **fields)
+
+    monkeypatch.setattr(Roster, "send", spoil_a_link)
+    summary = pidsync("run", write_scenario(timeouts={"start": 6}), exit_code=1)
+    assert "Missing: agent 2 (which waits for 1" in summary["reason"]
+
+
+def test_a_users_file_does_not_stand_in_for_a_library():
+    Path("msgpack.py").write_text("raise SystemExit(7)")
+    assert pidsync("run", write_scenario())["status"] == "finished"
+
+
+def test_more_agents_than_the_machine_holds_are_refused(monkeypatch):
+    monkeypatch.setattr(os, "sysconf", {"SC_PHYS_PAGES": 1000, "SC_PAGE_SIZE": 4096}.get)
+    assert "pidsync simulate" in pidsync("run", write_scenario(), exit_code=2)["reason"]
