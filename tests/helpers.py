@@ -24,6 +24,7 @@ LAUNCH = ROOT / "launch"
 CASES = ROOT / "tests" / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 COMMAND = [sys.executable, "-m", "pidsync_net"]
+PETERSEN = {"topology": str(ROOT / "topologies" / "petersen.edges")}
 BASE = {
     "duration": 2,
     "network": {"topology": "ring:4"},
@@ -34,6 +35,10 @@ BASE = {
 
 def scenario_of(**tables):
     return build_scenario(BASE | tables, Path("test.toml"))
+
+
+def design_of(**tables):
+    return design(scenario_of(**tables))
 
 
 def plan_of(**tables):

@@ -86,4 +86,4 @@ def print_fields(fields: Sequence[tuple[str, str]]) -> None:
     """Labelled lines. Nothing is wrapped, so a path can be copied whole."""
     width = max(len(label) for label, _ in fields) + 2
     for label, text in fields:
-        click.echo(click.style(label.ljust(width), bold=True) + text)
+        click.echo(click.style(label.ljust(width), bold=True) + text if label else "")

@@ -80,7 +80,7 @@ def _fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str]]:
     agents = "agent processes" if "agent_pids" in summary else "simulated agents"
     return [
         *fields,
-        ("Gains", f"{named_gains(plan.design.as_dict())} ({plan.design.method})"),
+        ("Gains", f"{named_gains(plan.design)} ({plan.design.method})"),
         (
             "Ran",
             f"{summary['agents']:,} {agents}, {summary['ticks']:,} ticks in "

@@ -1,85 +1,165 @@
-"""A scenario's gains, by its method."""
+"""A scenario's gains, by its method, and what they promise."""
 
-import sys
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from pidsync_net.errors import InputError, located
-from pidsync_net.gains.algorithm2 import GraphCollection, algorithm2
-from pidsync_net.gains.recursion import precise
+from pidsync_net.gains import advice, certificates, methods
+from pidsync_net.gains.certificates import Certificate
+from pidsync_net.gains.methods import Gains
+from pidsync_net.gains.prediction import Loops, Prediction, longest_period, predict
+from pidsync_net.gains.search import Goal
+from pidsync_net.models.plant import Array
 from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.times import format_seconds
 from pidsync_net.topology.spectrum import Spectrum, spectrum_of
 
 
 @dataclass(frozen=True)
 class Design:
-    method: str
-    integral_order: int
-    gains: tuple[float, ...]
+    """The analysis is done when first asked for. `goal` is what a search aimed at, if one ran."""
+
+    scenario: Scenario
     spectrum: Spectrum
-    warnings: tuple[str, ...]
-    algorithm2: dict[str, Any] | None = None
+    loops: Loops
+    gains: Gains
+    goal: Goal | None = None
+
+    @property
+    def method(self) -> str:
+        return self.scenario.settings.control.method
+
+    @cached_property
+    def matrices(self) -> Array | None:
+        """l·L_1 to l·L_m, if they are not multiples of the Laplacian."""
+        if self.method != "algorithm1":
+            return None
+        laplacian = self.scenario.graph.laplacian().toarray()
+        return methods.dense_matrices(laplacian, self.spectrum.modes, self.gains.by_mode)
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return predict(self.scenario, self.loops, self.gains.by_mode)
+
+    @cached_property
+    def certificates(self) -> dict[str, Certificate]:
+        scenario, settings = self.scenario, self.scenario.settings
+        lag = (scenario.delay_ticks + 0.5) * settings.period
+        return {
+            "theorem1": certificates.theorem1(self.gains, scenario.lipschitz),
+            "small_gain": certificates.small_gain(
+                self.gains.by_mode, scenario.lipschitz, settings.control.integral_order, lag
+            ),
+        }
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        scenario, control = self.scenario, self.scenario.settings.control
+        found = list(scenario.notices)
+        if self.method == "uncoupled":
+            return tuple(found)
+        if self.method == "algorithm1":
+            found.append(
+                "Algorithm 1's matrices are dense, so the agents run over all-to-all links, and "
+                "not only over the graph's edges."
+            )
+        if self.goal is None:
+            found += advice.about_given_gains(self.prediction, scenario)
+        elif self.prediction.rate < self.goal.rate:
+            found += advice.about_search(self.goal, self.gains, scenario, self.loops)
+        if control.delay_compensation != "matched" and scenario.delay_ticks:
+            found.append(
+                'The predictions are for delay_compensation = "matched". Under '
+                f'"{control.delay_compensation}" the network behaves differently, so try it.'
+            )
+        if not self.prediction.exact and self.loops.motion(scenario.settings.period).escapes:
+            found.append(
+                "The plant's free motion runs away, so the predictions hold only near its start."
+            )
+        return tuple(found)
+
+    @property
+    def gain_names(self) -> list[str]:
+        """I2, I, P, D, D2 and so on."""
+        powers = range(-self.scenario.settings.control.integral_order, self.scenario.order)
+        return [
+            "P" if power == 0 else "ID"[power > 0] + (str(abs(power)) if abs(power) > 1 else "")
+            for power in powers
+        ]
 
     def as_dict(self) -> dict[str, Any]:
+        prediction, plant = self.prediction, self.scenario.plant.spec
         return {
             "method": self.method,
-            "gains": list(self.gains),
-            "gain_names": gain_names(len(self.gains), self.integral_order),
+            "gains": list(self.gains.values),
+            "gain_names": self.gain_names,
             "lambda_2": self.spectrum.lambda_2,
             "lambda_max": self.spectrum.lambda_max,
+            "every_eigenvalue": self.spectrum.complete,
+            "transform": plant["transform"],
+            "input_gain": plant["gain"],
+            "analysis": "exact" if prediction.exact else "estimate",
+            "rate": prediction.rate,
+            "settling_time": prediction.settling_time,
+            "delay_margin": prediction.delay_margin,
+            "longest_period": prediction.longest_period,
+            "lipschitz": self.scenario.w,
+            "certificates": {name: asdict(each) for name, each in self.certificates.items()},
             "warnings": list(self.warnings),
-            "algorithm2": self.algorithm2,
+            "algorithm1": self._choices() if self.method == "algorithm1" else None,
+            "algorithm2": self._choices() if self.method == "algorithm2" else None,
+        }
+
+    def _choices(self) -> dict[str, Any]:
+        choices, lipschitz = self.gains.choices, self.scenario.lipschitz
+        assert choices is not None
+        collection = choices.collection
+        slowest = [each[0] for each in collection.eigenvalues]
+        return {
+            "scale": choices.scale,
+            "fractions": list(choices.fractions),
+            "l": choices.l,
+            "ratios": [float(each / slowest[-1]) for each in slowest],
+            "beta_bar": float(collection.beta_bar),
+            "beta_tilde": float(collection.beta_tilde),
+            "l_required": lipschitz and float(collection.l_required(lipschitz.w)),
         }
 
 
-def gain_names(size: int, integral_order: int) -> list[str]:
-    """I2, I, P, D, D2 and so on."""
-    powers = range(-integral_order, size - integral_order)
-    return [
-        "P" if power == 0 else "ID"[power > 0] + (str(abs(power)) if abs(power) > 1 else "")
-        for power in powers
-    ]
-
-
 def design(scenario: Scenario) -> Design:
-    control = scenario.settings.control
-    size = scenario.order + control.integral_order
     with located(scenario.source):
-        spectrum = spectrum_of(scenario.graph)
-        details = None
-        if control.method == "algorithm2":
-            given = control.algorithm2
-            fractions = [0.5] * (size - 1) if given.fractions is None else given.fractions
-            collection = algorithm2(spectrum.modes, given.scale or 1.0, fractions)
-            l = given.l or 2.0
-            gains = _as_doubles([l * collection.scale * ratio for ratio in collection.ratios])
-            details = _details(collection, l, scenario.settings.agent.lipschitz)
-        elif control.method == "manual" and control.gains is not None:
-            gains = tuple(control.gains)
-        else:
-            gains = (0.0,) * size
-    return Design(
-        control.method, control.integral_order, gains, spectrum, scenario.notices, details
+        control, size = scenario.settings.control, scenario.design_order
+        if control.method == "algorithm1":
+            methods.require_few_agents(len(scenario.graph.names))
+        spectrum, loops = spectrum_of(scenario.graph), Loops(scenario)
+        if control.method in ("manual", "uncoupled"):
+            values = np.array(control.gains) if control.method == "manual" else np.zeros(size)
+            return Design(scenario, spectrum, loops, methods.fixed_gains(values, spectrum.modes))
+        loop = loops.at(scenario.settings.period, control.integral_order)
+        goal = Goal(loop, spectrum.modes, scenario.delay_ticks, control.rate)
+        if control.method == "tuned":
+            gains = methods.tuned_gains(goal, advice.algorithm2_rival(goal, scenario))
+            return Design(scenario, spectrum, loops, gains, goal)
+        gains = methods.collection_gains(control.method, goal, size, control.choices, scenario.w)
+        if control.choices.l == "theorem":
+            _require_carried(goal, gains, control.method)
+        searched = not methods.is_settled(control.choices, size)
+        return Design(scenario, spectrum, loops, gains, goal if searched else None)
+
+
+def _require_carried(goal: Goal, gains: Gains, method: str) -> None:
+    if goal.loop.rate(gains.by_mode, goal.delay) > 0:
+        return
+    linear, delay = goal.loop.linear, goal.delay * goal.loop.period
+    longest, condition = longest_period(linear, gains.by_mode, delay), ""
+    if longest is None:
+        longest, condition = longest_period(linear, gains.by_mode, 0.0), " and no delay"
+    needed = "too short to compute" if longest is None else f"of at most {format_seconds(longest)}"
+    assert gains.choices is not None
+    raise InputError(
+        f"control.{method}.l: Theorem 1 asks for l = {gains.choices.l:.4g}, which needs a period "
+        f"{needed}{condition}. Shorten the period, or leave l out to have it chosen."
     )
-
-
-def _as_doubles(gains: list[Any]) -> tuple[float, ...]:
-    for gain in gains:
-        if not sys.float_info.min <= gain <= sys.float_info.max:
-            raise InputError(
-                f"control: Algorithm 2 gives a gain of {precise.nstr(gain, 3)} at order "
-                f"{len(gains)}, which a double cannot hold. Lower the order or integral_order, "
-                'or use method = "manual".'
-            )
-    return tuple(map(float, gains))
-
-
-def _details(collection: GraphCollection, l: float, lipschitz: float | None) -> dict[str, Any]:
-    return {
-        "scale": collection.scale,
-        "fractions": list(collection.fractions),
-        "l": l,
-        "ratios": [float(ratio) for ratio in collection.ratios],
-        "beta_bar": float(collection.beta_bar),
-        "l_required": None if lipschitz is None else float(collection.l_required(lipschitz)),
-    }

@@ -7,20 +7,12 @@ order, so every formula is one that does not cancel.
 from dataclasses import dataclass
 from typing import Any
 
-import mpmath
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
+
+from pidsync_net.models.precise import precise
 
 Values = NDArray[Any]
-
-# A context of our own, so that a user's mpmath settings and ours leave each other alone.
-precise = mpmath.mp.clone()
-precise.dps = 40
-
-
-def to_precise(values: ArrayLike) -> Values:
-    result: Values = np.frompyfunc(precise.mpf, 1, 1)(np.asarray(values, dtype=float))
-    return result
 
 
 def _root(values: Values) -> Values:

@@ -15,4 +15,20 @@ MODELS: dict[str, dict[str, Any]] = {
         "g": "1/(mass*length^2)",
         "params": {"mass": 1.0, "length": 1.0, "gravity": 9.81, "damping": 0.0},
     },
+    "genesio_tesi": {
+        "order": 3,
+        "f": "-c*x1 - b*x2 - a*x3 + x1^2",
+        "params": {"a": 1.2, "b": 2.92, "c": 6.0},
+    },
+    # x1 and x2 are the link's angle and speed, and x3 and x4 the motor's.
+    "flexible_joint": {
+        "drift": [
+            "x2",
+            "-(weight*sin(x1) + stiffness*(x1 - x3))/link_inertia",
+            "x4",
+            "stiffness*(x1 - x3)/motor_inertia",
+        ],
+        "input": ["0", "0", "0", "1/motor_inertia"],
+        "params": {"weight": 2.0, "stiffness": 5.0, "link_inertia": 1.0, "motor_inertia": 0.5},
+    },
 }

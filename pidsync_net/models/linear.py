@@ -5,19 +5,25 @@ from numpy.typing import ArrayLike, NDArray
 
 from pidsync_net.core.spec import PlantSpec
 from pidsync_net.errors import InputError
+from pidsync_net.models.plant import Plant
+from pidsync_net.models.precise import resolvent
 
 _RANK_TOLERANCE = 1e-11
 
 
-def linear_plant(a: ArrayLike, b: ArrayLike, params: dict[str, float]) -> PlantSpec:
+def linear_plant(a: ArrayLike, b: ArrayLike, params: dict[str, float]) -> Plant:
     a, b = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
-    return PlantSpec(
+    transform = canonical_transform(a, b)
+    spec = PlantSpec(
         drift=[_combination(row) for row in a],
         input=[repr(entry) for entry in b.tolist()],
-        transform=[_combination(row) for row in canonical_transform(a, b)],
+        transform=[_combination(row) for row in transform],
         gain="1",
         params=params,
     )
+    _, characteristic = resolvent(a, b)
+    coefficients = 0.0 - characteristic[:-1]
+    return Plant(spec, _combination(transform[-1] @ a), tuple(coefficients.tolist()))
 
 
 def canonical_transform(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,6 +1,8 @@
 """The plan of a run: a scenario, its gains, and one spec per agent."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pidsync_net import limits
@@ -27,8 +29,7 @@ def make_plan(scenario: Scenario, design: Design) -> Plan:
         for name, state in zip(names, scenario.initial, strict=True)
     )
     # The edges are sorted, so each agent sums over its neighbours in one fixed order.
-    for first, second, weight in scenario.graph.edges:
-        gains = [weight * gain for gain in design.gains]
+    for first, second, gains in _edge_gains(scenario, design):
         for receiver, source in ((first, second), (second, first)):
             agents[receiver]["links"].append(
                 LinkSpec(source=names[source], gains=gains, delay_ticks=delay)
@@ -38,7 +39,7 @@ def make_plan(scenario: Scenario, design: Design) -> Plan:
             DisturbanceSpec(value=each.value, start=each.start, stop=each.stop or math.inf)
         )
     common = CommonSpec(
-        plant=scenario.plant,
+        plant=scenario.plant.spec,
         period=settings.period,
         ticks=scenario.ticks,
         substeps=settings.substeps,
@@ -54,3 +55,13 @@ def make_plan(scenario: Scenario, design: Design) -> Plan:
             f"{limits.HISTORY_VALUES:,} numbers in flight. Shorten it, or lengthen the period."
         )
     return Plan(scenario, design, common, agents)
+
+
+def _edge_gains(scenario: Scenario, design: Design) -> Iterator[tuple[int, int, list[float]]]:
+    if design.matrices is None:
+        for first, second, weight in scenario.graph.edges:
+            yield first, second, [weight * gain for gain in design.gains.values]
+    else:
+        # In v = -Σ L_k·z_k, a neighbour's weight is the negated entry.
+        for first, second in itertools.combinations(range(len(scenario.graph.names)), 2):
+            yield first, second, (-design.matrices[:, first, second]).tolist()

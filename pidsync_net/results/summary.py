@@ -34,7 +34,7 @@ def summarize(plan: Plan, outcome: Outcome) -> Summary:
         "final_input": tally.final_input,
         "tail_error": tally.tail_error if judged else None,
         "tail_input": tally.tail_input if judged else None,
-        "gains": list(plan.design.gains),
+        "gains": list(plan.design.gains.values),
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,
         "warnings": list(plan.design.warnings),

@@ -3,18 +3,22 @@
 import keyword
 import re
 import unicodedata
+from dataclasses import replace
 
-from pidsync_net.core.spec import PlantSpec
 from pidsync_net.errors import InputError, located, suggestion
+from pidsync_net.models.affine import affine_plant
 from pidsync_net.models.builtin import MODELS
 from pidsync_net.models.codegen import state_names
 from pidsync_net.models.companion import companion_plant
 from pidsync_net.models.expression import FUNCTIONS, parse
 from pidsync_net.models.linear import linear_plant
-from pidsync_net.scenario.schema import AgentTable
+from pidsync_net.models.lipschitz import Lipschitz, of_linear_plant, over_region
+from pidsync_net.models.plant import Plant
+from pidsync_net.scenario.schema import AgentTable, Settings
 
 
-def resolve_plant(agent: AgentTable) -> PlantSpec:
+def resolve_plant(settings: Settings, notices: list[str]) -> Plant:
+    agent = settings.agent
     if agent.model is not None:
         agent = _built_in(agent.model, agent.params)
     params = {_param_name(name): value for name, value in agent.params.items()}
@@ -22,10 +26,29 @@ def resolve_plant(agent: AgentTable) -> PlantSpec:
         return _linear(agent, params)
     if agent.order is not None or agent.f is not None:
         return _companion(agent, params)
+    if agent.drift is not None or agent.input is not None:
+        return _affine(agent, params, settings.timeouts.symbolic, notices)
     raise InputError(
         'agent: the plant is missing. Under [agent], give model = "van_der_pol", '
-        "or order and f, or A and b."
+        "or order and f, or A and b, or drift and input."
     )
+
+
+def resolve_lipschitz(settings: Settings, plant: Plant) -> Lipschitz | None:
+    given, region = settings.agent.lipschitz, settings.agent.region
+    found = None
+    with located("agent.region"):
+        if region is not None and (len(region) != plant.order or any(a > b for a, b in region)):
+            raise InputError(f"give {plant.order} pairs [low, high], one for each state.")
+        if plant.coefficients is not None:
+            found = of_linear_plant(plant.coefficients)
+        elif region is not None:
+            found = over_region(plant, region, settings.duration, settings.timeouts.symbolic)
+    if given is None:
+        return found
+    if found is None:
+        return Lipschitz(given, (0.0,) * plant.order, given, "given")
+    return replace(found, w=given, source="given")
 
 
 def _built_in(name: str, params: dict[str, float]) -> AgentTable:
@@ -51,7 +74,7 @@ def _param_name(written: str) -> str:
     return name
 
 
-def _linear(agent: AgentTable, params: dict[str, float]) -> PlantSpec:
+def _linear(agent: AgentTable, params: dict[str, float]) -> Plant:
     if agent.A is None or agent.b is None:
         raise InputError("agent: a linear plant needs both A and b. Add the missing one.")
     order = len(agent.A)
@@ -63,7 +86,7 @@ def _linear(agent: AgentTable, params: dict[str, float]) -> PlantSpec:
         return linear_plant(agent.A, agent.b, params)
 
 
-def _companion(agent: AgentTable, params: dict[str, float]) -> PlantSpec:
+def _companion(agent: AgentTable, params: dict[str, float]) -> Plant:
     if agent.order is None or agent.f is None:
         raise InputError("agent: companion form needs both order and f. Add the missing one.")
     names = ["t", *state_names(agent.order), *params]
@@ -73,3 +96,18 @@ def _companion(agent: AgentTable, params: dict[str, float]) -> PlantSpec:
         if parse(agent.g, names) == 0.0:
             raise InputError("an input gain of zero leaves no control. Give one that is never 0.")
     return companion_plant(agent.order, agent.f, agent.g, params)
+
+
+def _affine(
+    agent: AgentTable, params: dict[str, float], seconds: float, notices: list[str]
+) -> Plant:
+    if agent.drift is None or agent.input is None or len(agent.drift) != len(agent.input):
+        raise InputError("agent: give both drift and input, each with one expression per state.")
+    names = [*state_names(len(agent.drift)), *params]
+    texts = {f"drift[{k}]": text for k, text in enumerate(agent.drift)}
+    texts |= {f"input[{k}]": text for k, text in enumerate(agent.input)}
+    for key, text in (texts | {"output": agent.output or "0"}).items():
+        with located(f"agent.{key}"):
+            parse(text, names)
+    with located("agent"):
+        return affine_plant(agent.drift, agent.input, agent.output, params, seconds, notices)

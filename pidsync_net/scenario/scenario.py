@@ -12,7 +12,9 @@ from pidsync_net.core.spec import PlantSpec
 from pidsync_net.errors import InputError, located
 from pidsync_net.models.accuracy import substeps_needed
 from pidsync_net.models.expression import parse
-from pidsync_net.scenario.agent import resolve_plant
+from pidsync_net.models.lipschitz import Lipschitz
+from pidsync_net.models.plant import Plant
+from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
 from pidsync_net.scenario.document import Document, read_document, set_key
 from pidsync_net.scenario.network import States, resolve_graph, resolve_initial
 from pidsync_net.scenario.schema import ControlTable, Settings
@@ -29,13 +31,23 @@ class Scenario:
     document: Document
     settings: Settings
     graph: Graph
-    plant: PlantSpec
+    plant: Plant
+    lipschitz: Lipschitz | None
     initial: States
     notices: tuple[str, ...]
 
     @property
     def order(self) -> int:
-        return len(self.plant["drift"])
+        return self.plant.order
+
+    @property
+    def design_order(self) -> int:
+        """m = n + h, the number of gains."""
+        return self.order + self.settings.control.integral_order
+
+    @property
+    def w(self) -> float | None:
+        return self.lipschitz.w if self.lipschitz else None
 
     @property
     def ticks(self) -> int:
@@ -72,14 +84,14 @@ def build_scenario(
                 set_key(document, key, value)
         settings = validate(document)
         _check_duration(settings, notices)
-        plant = resolve_plant(settings.agent)
-        order = len(plant["drift"])
-        _check_control(settings.control, order, notices)
+        plant = resolve_plant(settings, notices)
+        _check_control(settings.control, plant.order, notices)
         graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
-        initial = resolve_initial(settings.initial, graph, order, settings.seed)
-        _check_disturbances(settings, graph, plant)
-    _check_step(settings, plant, initial, notices)
-    return Scenario(source, document, settings, graph, plant, initial, tuple(notices))
+        initial = resolve_initial(settings.initial, graph, plant.order, settings.seed)
+        _check_disturbances(settings, graph, plant.spec)
+        lipschitz = resolve_lipschitz(settings, plant)
+    _check_step(settings, plant.spec, initial, notices)
+    return Scenario(source, document, settings, graph, plant, lipschitz, initial, tuple(notices))
 
 
 def _check_duration(settings: Settings, notices: list[str]) -> None:
@@ -114,10 +126,14 @@ def _check_control(control: ControlTable, order: int, notices: list[str]) -> Non
         if "method" not in control.model_fields_set:
             raise InputError('control.gains: to use these gains, add method = "manual".')
         notices.append(f"control.gains is not used, since the method is {control.method}.")
-    fractions = control.algorithm2.fractions
-    if control.method == "algorithm2" and fractions is not None and len(fractions) != size - 1:
+    fractions = control.choices.fractions
+    if (
+        control.method.startswith("algorithm")
+        and fractions is not None
+        and len(fractions) != size - 1
+    ):
         raise InputError(
-            f"control.algorithm2.fractions: {sizes} needs {size - 1} fraction(s), "
+            f"control.{control.method}.fractions: {sizes} needs {size - 1} fraction(s), "
             f"not {len(fractions)}. Give that many, or leave the key out."
         )
 

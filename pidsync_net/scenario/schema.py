@@ -1,6 +1,6 @@
 """The keys of a scenario file, with their types, ranges and defaults."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -27,6 +27,15 @@ def _positive_seconds(value: object) -> float:
     if (seconds := parse_seconds(value)) < 1e-9:
         raise InputError(f"{excerpt(value)} does not fit. Make it a time of 1 ns or more.")
     return seconds
+
+
+def _coupling_gain(value: object) -> object:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if value != "theorem" and not (is_number and 1 <= cast(float, value) < 1e300):
+        raise InputError(
+            f'{excerpt(value)} does not fit. Make it a number from 1 up, or "theorem".'
+        )
+    return value
 
 
 def _listed(value: object) -> object:
@@ -67,15 +76,19 @@ class NetworkTable(Table):
 
 
 class AgentTable(Table):
-    alternatives = (("model",), ("order", "f", "g"), ("A", "b"))
+    alternatives = (("model",), ("order", "f", "g"), ("A", "b"), ("drift", "input", "output"))
     model: str | None = None
     order: Annotated[int, Field(ge=1, le=limits.ORDER)] | None = None
     f: Expression | None = None
     g: Expression = "1"
     A: Annotated[list[list[float]], Field(min_length=1, max_length=limits.ORDER)] | None = None
     b: Annotated[list[float], BeforeValidator(_flat_column)] | None = None
+    drift: Annotated[list[Expression], Field(min_length=1, max_length=limits.ORDER)] | None = None
+    input: list[Expression] | None = None
+    output: Expression | None = None
     params: dict[str, float] = {}
     lipschitz: Annotated[float, Field(ge=0)] | None = None
+    region: list[Interval] | None = None
     axes: Literal[1] = 1
     input_limit: Positive | None = None
 
@@ -86,18 +99,24 @@ class InitialTable(Table):
     states: dict[str, Numbers] | None = None
 
 
-class Algorithm2Table(Table):
+class ChoicesTable(Table):
     scale: Positive | None = None
     fractions: Annotated[list[Fraction], BeforeValidator(_listed)] | None = None
-    l: Annotated[float, Field(ge=1)] | None = None
+    l: Annotated[float | Literal["theorem"], BeforeValidator(_coupling_gain)] | None = None
 
 
 class ControlTable(Table):
-    method: Literal["algorithm2", "manual", "uncoupled"] = "algorithm2"
+    method: Literal["algorithm2", "algorithm1", "tuned", "manual", "uncoupled"] = "algorithm2"
     integral_order: Annotated[int, Field(ge=0, le=limits.INTEGRAL_ORDER)] = 0
+    rate: Positive = 1.0
     gains: Numbers | None = None
     delay_compensation: Literal["matched", "none"] = "matched"
-    algorithm2: Algorithm2Table = Algorithm2Table()
+    algorithm1: ChoicesTable = ChoicesTable()
+    algorithm2: ChoicesTable = ChoicesTable()
+
+    @property
+    def choices(self) -> ChoicesTable:
+        return self.algorithm1 if self.method == "algorithm1" else self.algorithm2
 
 
 class LinkTable(Table):
@@ -114,6 +133,7 @@ class DisturbanceTable(Table):
 class TimeoutsTable(Table):
     start: PositiveSeconds = 60.0
     silence: PositiveSeconds = 30.0
+    symbolic: PositiveSeconds = 30.0
 
 
 class Settings(Table):

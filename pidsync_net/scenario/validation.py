@@ -82,6 +82,6 @@ def _unknown_key(location: Sequence[str | int]) -> str:
     *parents, key = location
     homes = [path for path, table in _tables(Settings, ()) if key in _keys(table)]
     if homes:
-        home = f"in [{'.'.join(homes[0])}]" if homes[0] else "at the top, above every [table]"
+        home = f"in [{'.'.join(homes[-1])}]" if homes[-1] else "at the top, above every [table]"
         return f"this key does not belong here. Put it {home}."
     return f"unknown key. {suggestion(str(key), _keys(table_at(parents) or Settings))}"

@@ -2,7 +2,8 @@ import mpmath
 import pytest
 from helpers import pidsync, write_scenario
 
-from pidsync_net.gains.algorithm2 import algorithm2
+from pidsync_net.gains.collection import algorithm2
+from pidsync_net.models.precise import to_precise
 from pidsync_net.topology.generators import generate
 from pidsync_net.topology.spectrum import spectrum_of
 
@@ -18,8 +19,11 @@ from pidsync_net.topology.spectrum import spectrum_of
     ],
 )
 def test_the_ring_of_ten_far_beyond_the_range_of_doubles(order, first_ratio, l_required):
-    collection = algorithm2(spectrum_of(generate("ring:10", 0)).modes, 1.0, [0.5] * (order - 1))
-    assert float(collection.ratios[0] / mpmath.mpf(first_ratio)) == pytest.approx(1, rel=0.04)
+    collection = algorithm2(
+        to_precise(spectrum_of(generate("ring:10", 0)).modes), [0.5] * (order - 1)
+    )
+    ratio = collection.eigenvalues[0][0] / collection.eigenvalues[-1][0]
+    assert float(ratio / mpmath.mpf(first_ratio)) == pytest.approx(1, rel=0.04)
     assert float(collection.l_required(1) / mpmath.mpf(l_required)) == pytest.approx(1, rel=0.04)
 
 

@@ -15,7 +15,7 @@ X1, X2, T, K = 0.7, -1.3, 2.0, 3.0
 
 def value_of(text):
     plant = companion_plant(2, "0", text, {"k": K})
-    return plant_functions(plant).input_gain([X1, X2], 0, T, [K])
+    return plant_functions(plant.spec).input_gain([X1, X2], 0, T, [K])
 
 
 def combine(parts):

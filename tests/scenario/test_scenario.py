@@ -42,6 +42,11 @@ PROBLEMS = [
     ({"agent": {"f": "0"}}, "needs both order and f"),
     ({"agent": {"A": [[1, 0], [0, 1]], "b": [1, 1]}}, "(A, b) is not controllable"),
     ({"agent": {"A": [[1, 0], [0]], "b": [1, 1]}}, "agent.A: it is not square"),
+    ({"agent": {"drift": ["x2", "0"], "input": ["1"]}}, "agent: give both drift and input"),
+    ({"agent": {"drift": ["t"], "input": ["1"]}}, "agent.drift[0]: 't' is not defined"),
+    ({"agent": {"model": "pendulum", "region": [[0, 1]]}}, "agent.region: give 2 pairs"),
+    ({"control": {"algorithm2": {"l": "proof"}}}, 'from 1 up, or "theorem"'),
+    ({"control": {"rate": 0}}, "control.rate: 0 does not fit"),
     ({"initial": {"uniform": [1, 0]}}, "initial.uniform: write it as [low, high]"),
     ({"initial": {"states": {"1": [0, 0]}}}, "initial.states: there is no state for 2, 3, 4"),
     ({"initial": {"states": {"1": [0]}}}, "initial.states.1: it has 1 entries. Give 2"),
@@ -122,7 +127,7 @@ def test_set_replaces_the_keys_that_exclude_it():
         "network.topology=ring:5", "initial.uniform=[2,2]", "agent.model=pendulum"
     )
     assert scenario.initial == ((2.0, 2.0),) * 5
-    assert "gravity" in scenario.plant["params"]
+    assert "gravity" in scenario.plant.spec["params"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,96 @@
+"""What given gains do in a scenario's sampled loop."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pidsync_net.gains.free_motion import FreeMotion, free_motion
+from pidsync_net.gains.linear_loop import LinearLoop
+from pidsync_net.gains.search import Loop
+from pidsync_net.gains.transverse_loop import TransverseLoop, spread_out
+from pidsync_net.models.plant import Array
+from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.times import ticks_in
+
+_SETTLED_SHARE = 0.02
+_PERIOD_MODES = 24
+
+
+class Loops:
+    """A scenario's loop at any period and integral order."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._motions: dict[float, FreeMotion] = {}
+
+    def motion(self, period: float) -> FreeMotion:
+        if period not in self._motions:
+            plant, initial = self._scenario.plant, np.array(self._scenario.initial)
+            substeps = self._scenario.settings.substeps
+            self._motions[period] = free_motion(plant, initial, period, substeps)
+        return self._motions[period]
+
+    def at(self, period: float, integral_order: int) -> Loop:
+        coefficients, substeps = self._scenario.plant.coefficients, self._scenario.settings.substeps
+        if coefficients is not None:
+            return LinearLoop(coefficients, integral_order, period, substeps)
+        return TransverseLoop(self.motion(period), integral_order, period, substeps)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    exact: bool
+    rate: float
+    delay_margin: float | None
+    longest_period: float | None
+
+    @property
+    def settling_time(self) -> float | None:
+        return -math.log(_SETTLED_SHARE) / self.rate if self.rate > 0 else None
+
+
+def predict(scenario: Scenario, loops: Loops, gains: Array) -> Prediction:
+    """`gains` has a row per mode."""
+    period, integral_order = scenario.settings.period, scenario.settings.control.integral_order
+    # An integral with no gain drifts without effect, and would count as a pole that never decays.
+    while integral_order and not gains[:, 0].any():
+        gains, integral_order = gains[:, 1:], integral_order - 1
+    loop = loops.at(period, integral_order)
+    rate = loop.rate(gains, scenario.delay_ticks)
+    if not gains.any():
+        return Prediction(loop.exact, 0.0 if abs(rate) < 1e-6 else rate, None, None)
+    margin = loop.delay_margin(gains)
+    longest = longest_period(loop.linear, gains, scenario.delay_ticks * period)
+    return Prediction(loop.exact, rate, margin and float(f"{margin:.12g}"), longest)
+
+
+def longest_period(loop: LinearLoop, gains: Array, delay: float) -> float | None:
+    """A period that is stable with this delay, while one 1% longer is not. None if none is."""
+    gains = spread_out(gains, _PERIOD_MODES)
+
+    def is_stable(period: float) -> bool:
+        whole_delay = ticks_in(delay, period) * period
+        return not loop.at_period(period).unstable(gains, whole_delay).any()
+
+    stable = loop.period
+    if not is_stable(stable):
+        if loop.at_period(0.0).unstable(gains, delay).any():
+            return None
+        stable = min(stable, 1 / abs(gains[:, -1]).max(initial=1e-300))
+        for _ in range(20):
+            if is_stable(stable):
+                break
+            stable /= 2
+        else:
+            return None
+    unstable = 2 * stable
+    while is_stable(unstable):
+        stable, unstable = unstable, 2 * unstable
+        if unstable > 1e6 * loop.period:
+            return math.inf
+    while unstable > 1.01 * stable:
+        # Rounded, so that the figure which a user reads is the one that was checked.
+        middle = float(f"{math.sqrt(stable * unstable):.4g}")
+        stable, unstable = (middle, unstable) if is_stable(middle) else (stable, middle)
+    return stable
