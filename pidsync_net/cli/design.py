@@ -1,6 +1,7 @@
 """`pidsync design`."""
 
 import math
+import re
 import shutil
 import textwrap
 from collections.abc import Sequence
@@ -55,6 +56,7 @@ def _network(design: "Design") -> Fields:
     about = f"{kind}, of order {plant.order}"
     if plant.spec["transform"] != state_names(plant.order):
         about += f", with z1 = {plant.spec['transform'][0]} and input gain {plant.spec['gain']}"
+        about = re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", about)
     return [
         ("Network", f"{len(graph.names):,} agents, {len(graph.edges):,} edges"),
         ("Spectrum", text),

@@ -55,10 +55,16 @@ def about_search(goal: Goal, gains: Gains, scenario: Scenario, loops: Loops) -> 
 
 
 def algorithm2_rival(goal: Goal, scenario: Scenario) -> Gains | None:
+    return _within_doubles("algorithm2", goal, ChoicesTable(), scenario)
+
+
+def _within_doubles(
+    method: str, goal: Goal, given: ChoicesTable, scenario: Scenario
+) -> Gains | None:
     try:
-        return collection_gains("algorithm2", goal, scenario.design_order, ChoicesTable(), None)
+        return collection_gains(method, goal, scenario.design_order, given, scenario.w)
     except InputError:
-        return None  # At a high order, its gains are beyond doubles.
+        return None
 
 
 def _what_would_do(goal: Goal, scenario: Scenario, loops: Loops) -> str:
@@ -68,11 +74,10 @@ def _what_would_do(goal: Goal, scenario: Scenario, loops: Loops) -> str:
         loop = loops.at(shorter, control.integral_order)
         easier = replace(goal, loop=loop, delay=0, rate=goal.rate / 100)
         if control.method == "tuned":
-            found = tuned_gains(easier, None)
+            found: Gains | None = tuned_gains(easier, None)
         else:
-            size = scenario.design_order
-            found = collection_gains(control.method, easier, size, control.choices, scenario.w)
-        if (margin := loop.delay_margin(found.by_mode)) is None:
+            found = _within_doubles(control.method, easier, control.choices, scenario)
+        if found is None or (margin := loop.delay_margin(found.by_mode)) is None:
             continue
         if shorter == period:
             return f"A delay of {format_seconds(margin)} would do."

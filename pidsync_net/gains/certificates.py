@@ -27,7 +27,7 @@ class Certificate:
     assumptions: tuple[str, ...] = ()
 
 
-NEEDS_W = Certificate(None, "w is not known: give agent.lipschitz or agent.region")
+NEEDS_W = Certificate(None, "it needs w, from agent.lipschitz or agent.region")
 
 
 def theorem1(gains: Gains, lipschitz: Lipschitz | None) -> Certificate:

@@ -158,8 +158,7 @@ def _require_carried(goal: Goal, gains: Gains, method: str) -> None:
     if longest is None:
         longest, condition = longest_period(linear, gains.by_mode, 0.0), " and no delay"
     needed = "too short to compute" if longest is None else f"of at most {format_seconds(longest)}"
-    assert gains.choices is not None
     raise InputError(
-        f"control.{method}.l: Theorem 1 asks for l = {gains.choices.l:.4g}, which needs a period "
-        f"{needed}{condition}. Shorten the period, or leave l out to have it chosen."
+        f"control.{method}.l: Theorem 1 asks for gains up to {max(gains.values):.4g}, which need "
+        f"a period {needed}{condition}. Shorten the period, or leave l out to have it chosen."
     )

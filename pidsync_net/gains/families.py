@@ -16,6 +16,9 @@ from pidsync_net.scenario.schema import ChoicesTable
 LARGEST_FRACTION = 0.99
 THEOREM_HEADROOM = 1.01
 _LEAST_L = 1.001
+# Where nothing is stable, a search drifts off towards no gain at all. These keep it in range.
+_REACH = 60
+_LEAST_GAIN = 1e-290
 
 
 class Family(Protocol):
@@ -53,14 +56,15 @@ class CollectionFamily:
     def choices(self, parameters: Array) -> tuple[Array, Array, Array]:
         """Each candidate's scale, fractions and l. Theorem 1's l, not known yet, is given as 1."""
         given, ones = self.given, np.ones(len(parameters))
-        top = np.exp(parameters[:, 0])
+        top, excess, odds = np.split(np.exp(parameters.clip(-_REACH, _REACH)), [1, 2], axis=1)
+        top = top[:, 0]
         if given.l is not None:
             l = ones * (1.0 if given.l == "theorem" else given.l)
         elif given.scale is not None:
             l = np.maximum(top / given.scale, _LEAST_L)
         else:
-            l = _LEAST_L + np.exp(parameters[:, 1])
-        fractions = LARGEST_FRACTION / (1 + np.exp(-parameters[:, 2:]))
+            l = _LEAST_L + excess[:, 0]
+        fractions = LARGEST_FRACTION * odds / (1 + odds)
         if given.fractions is not None:
             fractions = np.outer(ones, given.fractions)
         return top / l if given.scale is None else ones * given.scale, fractions, l
@@ -72,7 +76,7 @@ class CollectionFamily:
         if self.given.l == "theorem":
             l = THEOREM_HEADROOM * np.maximum(collection.l_required(self.lipschitz), 1)
         gains: Array = np.stack(collection.eigenvalues, axis=-1)[:, : len(modes)] * l[:, None, None]
-        return gains
+        return np.where(gains > _LEAST_GAIN, gains, np.nan)
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,7 @@ class FreeFamily:
         return np.log(np.maximum(gains - self.floors, np.finfo(float).tiny))
 
     def gains(self, parameters: Array) -> Array:
-        gains: Array = np.exp(parameters) + self.floors
+        gains: Array = np.exp(parameters.clip(-600, 600)) + self.floors
         return gains
 
     def mode_gains(self, parameters: Array, modes: Array) -> Array:

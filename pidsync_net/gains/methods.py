@@ -59,8 +59,7 @@ def collection_gains(
     bounding_modes = spread_out(goal.modes, _BOUNDING_MODES)
     family = CollectionFamily(algorithm, given, size, bounding_modes, lipschitz or 0.0)
     best = np.zeros(size + 1) if is_settled(given, size) else search(goal, family)
-    with np.errstate(over="ignore"):
-        scale, fractions, l = (each[0].tolist() for each in family.choices(best[None]))
+    scale, fractions, l = (each[0].tolist() for each in family.choices(best[None]))
     collection = algorithm(to_precise(goal.modes) * scale, fractions)
     if given.l == "theorem":
         l = THEOREM_HEADROOM * max(collection.l_required(lipschitz or 0.0), 1)

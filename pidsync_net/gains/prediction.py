@@ -62,6 +62,9 @@ def predict(scenario: Scenario, loops: Loops, gains: Array) -> Prediction:
         return Prediction(loop.exact, 0.0 if abs(rate) < 1e-6 else rate, None, None)
     margin = loop.delay_margin(gains)
     longest = longest_period(loop.linear, gains, scenario.delay_ticks * period)
+    if not loop.exact and longest is not None and rate > 0 and margin is not None:
+        # The mean slope hides the plant's unstable stretches. A hold lags by half its period.
+        longest = min(longest, max(period, 2 * margin + (3 - 2 * scenario.delay_ticks) * period))
     return Prediction(loop.exact, rate, margin and float(f"{margin:.12g}"), longest)
 
 
@@ -77,7 +80,7 @@ def longest_period(loop: LinearLoop, gains: Array, delay: float) -> float | None
     if not is_stable(stable):
         if loop.at_period(0.0).unstable(gains, delay).any():
             return None
-        stable = min(stable, 1 / abs(gains[:, -1]).max(initial=1e-300))
+        stable = min(stable, 1 / float(abs(gains[:, -1]).max().clip(1e-100, 1e100)))
         for _ in range(20):
             if is_stable(stable):
                 break

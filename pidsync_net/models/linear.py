@@ -60,4 +60,4 @@ def _nonzero(scales: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _combination(row: NDArray[np.float64]) -> str:
     terms = [f"{weight!r}*x{k}" for k, weight in enumerate(row.tolist(), 1) if weight]
-    return " + ".join(terms) or "0"
+    return " + ".join(terms).replace("+ -", "- ") or "0"

@@ -11,6 +11,7 @@ from helpers import (
     plan_of,
     scenario_of,
     simulated,
+    strict_json,
     trajectory,
     write_scenario,
 )
@@ -166,6 +167,27 @@ def test_theorem_1s_l_is_refused_with_the_period_that_it_needs():
 def test_theorem_1s_l_needs_w():
     name = write_scenario(agent={"model": "pendulum"}, control={"algorithm2": {"l": "theorem"}})
     assert "give `lipschitz`" in pidsync("design", name, exit_code=2)["reason"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"agent": {"order": 20, "f": "0"}, "control": {"method": "tuned"}},
+        {"agent": {"order": 12, "f": "0"}, "control": {}},
+        {"agent": {"order": 2, "f": "-1e200*x1"}, "control": {}},
+        {"agent": {"order": 2, "f": "x1^3"}, "control": {}},
+        {"control": manual(1e300, 1e300)},
+        {"control": manual(-1, 0), "link": {"delay": 1000}},
+        {"control": {"rate": 1e9}},
+    ],
+)
+def test_an_extreme_scenario_gets_a_design_or_a_refusal(tables):
+    result = invoke("design", write_scenario(**tables), "--json")
+    answer = strict_json(result.stdout)
+    assert (
+        "a double cannot hold" in answer["reason"] if result.exit_code else all(answer["gains"][:1])
+    )
 
 
 def test_the_terminal_report_has_every_part():
