@@ -18,6 +18,7 @@ lint: .venv/has-test .venv/has-lint
 benchmark: .venv/has-test
 	$(BIN)/python benchmarks/lockstep.py
 	$(BIN)/python benchmarks/design.py
+	$(BIN)/python benchmarks/realtime.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -14,3 +14,4 @@ NAME_LENGTH = 200
 # Numbers that are kept for delayed samples, over the whole network.
 HISTORY_VALUES = 100_000_000
 ALL_TO_ALL_AGENTS = 300
+SWEEP_POINTS = 100_000

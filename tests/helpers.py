@@ -8,13 +8,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import tomli_w
 from click.testing import CliRunner
 
 from pidsync_net.cli.main import main
 from pidsync_net.gains.design import design
 from pidsync_net.plan.plan import make_plan
-from pidsync_net.results.outcome import synchronization_error
 from pidsync_net.results.recording import open_recording
 from pidsync_net.scenario.scenario import build_scenario
 from pidsync_net.simulation.engine import Simulation
@@ -58,11 +58,8 @@ def manual(*gains, **keys):
 def trajectory(plan, compiled=False):
     """A simulation held in memory: states[tick, agent, k], inputs[tick, agent] and error[tick]."""
     simulation = Simulation(plan, compiled)
-    rows = np.concatenate(list(simulation.blocks(500)))
-    order = plan.scenario.order
-    states, inputs = rows[:, :, :order], rows[:, :, order]
-    error = synchronization_error(states)
-    return SimpleNamespace(states=states, inputs=inputs, error=error, halt=simulation.halt)
+    block = simulation.layout.block(np.concatenate(list(simulation.blocks())), 0)
+    return SimpleNamespace(**block._asdict(), halt=simulation.halt, links=simulation.layout.links)
 
 
 def simulated(**tables):
@@ -116,3 +113,10 @@ def laplacian_of(count, edges):
         difference = np.eye(count)[a - 1] - np.eye(count)[b - 1]
         matrix += (weight or [1])[0] * np.outer(difference, difference)
     return matrix
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -13,7 +13,7 @@ from pidsync_net.errors import PidsyncError
 from pidsync_net.files.output import to_json
 
 if TYPE_CHECKING:
-    from pidsync_net.scenario.scenario import Scenario
+    from pidsync_net.gains.design import Design
 
 INTERRUPTED = 130
 Command = Callable[..., None]
@@ -37,11 +37,12 @@ def takes_scenario(command: Command) -> Command:
     return click.argument("path", metavar="SCENARIO", type=click.Path(path_type=Path))(command)
 
 
-def load(path: Path, overrides: Sequence[str]) -> "Scenario":
+def load_design(path: Path, overrides: Sequence[str]) -> "Design":
+    from pidsync_net.gains.design import design
     from pidsync_net.scenario.document import parse_override
     from pidsync_net.scenario.scenario import load_scenario
 
-    return load_scenario(path, [parse_override(text) for text in overrides])
+    return design(load_scenario(path, [parse_override(text) for text in overrides]))
 
 
 def reports(command: Command) -> Command:
@@ -56,8 +57,10 @@ def reports(command: Command) -> Command:
             command(**options)
         except PidsyncError as error:
             _give_up("failed", str(error), error.exit_code, options["as_json"])
-        except KeyboardInterrupt:
-            _give_up("interrupted", "interrupted.", INTERRUPTED, options["as_json"])
+        except KeyboardInterrupt as interrupt:
+            _give_up(
+                "interrupted", str(interrupt) or "interrupted.", INTERRUPTED, options["as_json"]
+            )
 
     return guarded
 

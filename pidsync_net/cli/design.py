@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pidsync_net.cli.common import load, print_fields, print_json, reports, takes_scenario, warn
+from pidsync_net.cli.common import (
+    load_design,
+    print_fields,
+    print_json,
+    reports,
+    takes_scenario,
+    warn,
+)
 
 if TYPE_CHECKING:
     from pidsync_net.gains.design import Design
@@ -24,9 +31,7 @@ _LABEL_WIDTH = 16
 @reports
 def design(path: Path, overrides: Sequence[str], as_json: bool) -> None:
     """Show a scenario's gains, and what they promise."""
-    from pidsync_net.gains import design as designer
-
-    result = designer.design(load(path, overrides))
+    result = load_design(path, overrides)
     if as_json:
         print_json(result.as_dict())
     else:
@@ -85,8 +90,12 @@ def _prediction(design: "Design") -> Fields:
         return "no limit found" if math.isinf(seconds) else format_seconds(seconds)
 
     prediction, period = design.prediction, design.scenario.settings.period
-    basis = "exact" if prediction.exact else "estimated along the free trajectory, so local"
+    basis = "exact" if prediction.exact else "estimated"
+    if design.scenario.plant.coefficients is None:
+        basis += " along the free trajectory, so local"
     delay = format_seconds(design.scenario.delay_ticks * period)
+    if not design.scenario.has_one_constant_delay:
+        delay += ", the mean age of samples on the slowest link"
     trend = "" if prediction.rate > 0 else ": the error does not decay"
     fields = [
         ("", ""),

@@ -9,10 +9,11 @@ from pidsync_net import __version__
 from pidsync_net.cli.design import design
 from pidsync_net.cli.export import export
 from pidsync_net.cli.run import run, simulate
+from pidsync_net.cli.study import margin, sweep
 
 
 @click.group(
-    commands=[run, simulate, design, export],
+    commands=[run, simulate, design, sweep, margin, export],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="pidsync")
@@ -24,6 +25,7 @@ def main() -> None:
       pidsync run launch/van_der_pol.toml
       pidsync simulate launch/van_der_pol.toml --set link.delay=40ms
       pidsync design launch/linear_pid_step.toml
+      pidsync sweep launch/delay_study.toml --vary link.delay=0:100ms:10ms
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack λ, or a name.

@@ -10,8 +10,8 @@ from pidsync_net.cli import common
 from pidsync_net.cli.design import named_gains
 
 if TYPE_CHECKING:
+    from pidsync_net.experiments.conduct import Engine
     from pidsync_net.plan.plan import Plan
-    from pidsync_net.results.experiment import Engine
     from pidsync_net.results.outcome import Tally
 
 
@@ -41,16 +41,15 @@ def simulate(path: Path, overrides: Sequence[str], out: Path | None, as_json: bo
 
 
 def _plan(path: Path, overrides: Sequence[str]) -> "Plan":
-    from pidsync_net.gains.design import design
     from pidsync_net.plan.plan import make_plan
 
-    scenario = common.load(path, overrides)
-    return make_plan(scenario, design(scenario))
+    design = common.load_design(path, overrides)
+    return make_plan(design.scenario, design)
 
 
 def _conduct(plan: "Plan", engine: "Engine", out: Path | None, as_json: bool) -> None:
     from pidsync_net.cli.progress import progress_bar
-    from pidsync_net.results.experiment import conduct
+    from pidsync_net.experiments.conduct import conduct
 
     common.warn(plan.design.warnings)
     with progress_bar(plan.common["ticks"] + 1, f"starting {len(plan.agents):,} agents") as update:
@@ -80,6 +79,7 @@ def _fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str]]:
     agents = "agent processes" if "agent_pids" in summary else "simulated agents"
     return [
         *fields,
+        *_link_fields(summary["links"], summary["timing"]),
         ("Gains", f"{named_gains(plan.design)} ({plan.design.method})"),
         (
             "Ran",
@@ -88,6 +88,33 @@ def _fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str]]:
         ),
         ("Results", summary["out"]),
     ]
+
+
+def _link_fields(
+    links: dict[str, Any] | None, timing: dict[str, Any] | None
+) -> list[tuple[str, str]]:
+    from pidsync_net.scenario.times import format_seconds
+
+    if links is None:
+        return []
+    parts = []
+    if links["loss"]:
+        parts.append(f"{links['loss']:.1%} lost, in bursts of {links['mean_burst']:,.1f} samples")
+    if links["silent_share"] < 1:
+        ages = format_seconds(links["mean_age"], 3), format_seconds(links["max_age"], 3)
+        parts.append("sample age {} on average, {} at most".format(*ages))
+    if links["silent_share"] >= 0.005:
+        parts.append(f"silent {links['silent_share']:.0%} of the time")
+    fields = [("Links", "; ".join(parts))]
+    if timing is not None:
+        mean, worst = (format_seconds(timing[key], 2) for key in ("mean_lateness", "max_lateness"))
+        overruns = f"{timing['overrun_share']:.2%} of ticks overran"
+        fields.append(("Timing", f"{overruns}; inputs were set {mean} late, {worst} at worst"))
+        if timing["likely_cause"]:
+            cause = click.style("timing, not the gains, is the likely cause", fg="yellow")
+            cure = "Lengthen the period, or lower the load."
+            fields.append(("Cause", f"{cause}: under a perfect clock they succeed. {cure}"))
+    return fields
 
 
 def _verdict(summary: dict[str, Any], tolerance: float) -> str:

@@ -16,6 +16,19 @@ class PlantSpec(TypedDict):
     params: dict[str, float]
 
 
+class Steps(TypedDict):
+    """A delay in periods that changes at these ticks, the first of them 0. Negative means lost."""
+
+    ticks: list[int]
+    delays: list[float]
+
+
+class TraceSpec(Steps):
+    """Measured delays, which start again after `length` ticks."""
+
+    length: int
+
+
 class CommonSpec(TypedDict):
     """What is the same for every agent."""
 
@@ -27,14 +40,36 @@ class CommonSpec(TypedDict):
     compensation: str
     input_limit: float
     history_depth: int
+    traces: list[TraceSpec]
+
+
+class FaultSpec(TypedDict):
+    """What a link does to its samples, with times in periods. Loss follows Gilbert and Elliott."""
+
+    timeline: Steps
+    jitter: float
+    to_bad: float
+    to_good: float
+    loss_good: float
+    loss_bad: float
+    stall: int
+    trace: int | None
+    trace_shift: int
+    oldest_usable: int
+    keys: list[int]
 
 
 class LinkSpec(TypedDict):
-    """One direction of an edge, as its receiver sees it. `gains` includes the edge's weight."""
+    """One direction of an edge, as its receiver sees it. `gains` includes the edge's weight.
+
+    Either every link of a network has `faults`, or none has and each delay is constant.
+    """
 
     source: str
     gains: list[float]
-    delay_ticks: int
+    least_delay: int
+    integral_role: int
+    faults: FaultSpec | None
 
 
 class DisturbanceSpec(TypedDict):

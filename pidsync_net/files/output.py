@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,11 @@ def _finite(value: Any) -> Any:
 def spreadsheet_text(text: str) -> str:
     """`text` with an apostrophe in front if a spreadsheet would run it as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not is_number(text) else text
+
+
+def spreadsheet_encoding(texts: Iterable[str]) -> str:
+    """Excel needs the mark to read accents, and files without accents are better off without it."""
+    return "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pidsync_net.gains.methods import Gains
 from pidsync_net.gains.prediction import Loops, Prediction, longest_period, predict
 from pidsync_net.gains.search import Goal
 from pidsync_net.models.plant import Array
+from pidsync_net.scenario.faults import extra_age
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.times import format_seconds
 from pidsync_net.topology.spectrum import Spectrum, spectrum_of
@@ -44,9 +45,19 @@ class Design:
     def prediction(self) -> Prediction:
         return predict(self.scenario, self.loops, self.gains.by_mode)
 
+    @property
+    def predicted_link_delay(self) -> float | None:
+        """The delay margin, less what jitter, loss and stalls add to the age of samples."""
+        margin, period = self.prediction.delay_margin, self.scenario.settings.period
+        added = max(extra_age(profile, period) for profile in self.scenario.links.profiles) * period
+        return None if margin is None or margin < added else float(f"{margin - added:.12g}")
+
     @cached_property
     def certificates(self) -> dict[str, Certificate]:
         scenario, settings = self.scenario, self.scenario.settings
+        if not scenario.has_one_constant_delay:
+            unchecked = Certificate(None, "the links do not all have one constant delay")
+            return {"theorem1": unchecked, "small_gain": unchecked}
         lag = (scenario.delay_ticks + 0.5) * settings.period
         return {
             "theorem1": certificates.theorem1(self.gains, scenario.lipschitz),
@@ -66,16 +77,19 @@ class Design:
                 "Algorithm 1's matrices are dense, so the agents run over all-to-all links, and "
                 "not only over the graph's edges."
             )
+        is_matched = control.delay_compensation == "matched" or not scenario.delay_ticks
         if self.goal is None:
-            found += advice.about_given_gains(self.prediction, scenario)
+            found += advice.about_given_gains(self.prediction, scenario) if is_matched else []
         elif self.prediction.rate < self.goal.rate:
             found += advice.about_search(self.goal, self.gains, scenario, self.loops)
-        if control.delay_compensation != "matched" and scenario.delay_ticks:
+        if not is_matched:
+            unstable = ", under which these gains are unstable" * (self.prediction.rate <= 0)
             found.append(
-                'The predictions are for delay_compensation = "matched". Under '
-                f'"{control.delay_compensation}" the network behaves differently, so try it.'
+                f'The predictions are for delay_compensation = "matched"{unstable}. Under '
+                f'"{control.delay_compensation}" the network behaves differently.'
             )
-        if not self.prediction.exact and self.loops.motion(scenario.settings.period).escapes:
+        is_nonlinear = scenario.plant.coefficients is None
+        if is_nonlinear and self.loops.motion(scenario.settings.period).escapes:
             found.append(
                 "The plant's free motion runs away, so the predictions hold only near its start."
             )

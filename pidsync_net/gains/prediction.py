@@ -50,22 +50,27 @@ class Prediction:
         return -math.log(_SETTLED_SHARE) / self.rate if self.rate > 0 else None
 
 
-def predict(scenario: Scenario, loops: Loops, gains: Array) -> Prediction:
-    """`gains` has a row per mode."""
-    period, integral_order = scenario.settings.period, scenario.settings.control.integral_order
-    # An integral with no gain drifts without effect, and would count as a pole that never decays.
+def effective_loop(scenario: Scenario, loops: Loops, gains: Array) -> tuple[Loop, Array]:
+    """An integral with no gain is left out, as it would count as a pole that never decays."""
+    integral_order = scenario.settings.control.integral_order
     while integral_order and not gains[:, 0].any():
         gains, integral_order = gains[:, 1:], integral_order - 1
-    loop = loops.at(period, integral_order)
-    rate = loop.rate(gains, scenario.delay_ticks)
+    return loops.at(scenario.settings.period, integral_order), gains
+
+
+def predict(scenario: Scenario, loops: Loops, gains: Array) -> Prediction:
+    """`gains` has a row per mode."""
+    loop, gains = effective_loop(scenario, loops, gains)
+    rate, period = loop.rate(gains, scenario.delay_ticks), scenario.settings.period
+    exact = loop.exact and scenario.has_one_constant_delay
     if not gains.any():
-        return Prediction(loop.exact, 0.0 if abs(rate) < 1e-6 else rate, None, None)
+        return Prediction(exact, 0.0 if abs(rate) < 1e-6 else rate, None, None)
     margin = loop.delay_margin(gains)
     longest = longest_period(loop.linear, gains, scenario.delay_ticks * period)
     if not loop.exact and longest is not None and rate > 0 and margin is not None:
         # The mean slope hides the plant's unstable stretches. A hold lags by half its period.
         longest = min(longest, max(period, 2 * margin + (3 - 2 * scenario.delay_ticks) * period))
-    return Prediction(loop.exact, rate, margin and float(f"{margin:.12g}"), longest)
+    return Prediction(exact, rate, margin and float(f"{margin:.12g}"), longest)
 
 
 def longest_period(loop: LinearLoop, gains: Array, delay: float) -> float | None:

@@ -1,14 +1,14 @@
 """The plan of a run: a scenario, its gains, and one spec per agent."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pidsync_net import limits
 from pidsync_net.core.spec import AgentSpec, CommonSpec, DisturbanceSpec, LinkSpec
 from pidsync_net.errors import InputError
 from pidsync_net.gains.design import Design
+from pidsync_net.plan.links import link_specs
+from pidsync_net.scenario.faults import trace_spec
 from pidsync_net.scenario.scenario import Scenario
 
 
@@ -19,21 +19,19 @@ class Plan:
     common: CommonSpec
     agents: tuple[AgentSpec, ...]
 
+    @property
+    def has_faults(self) -> bool:
+        return self.agents[0]["links"][0]["faults"] is not None
+
 
 def make_plan(scenario: Scenario, design: Design) -> Plan:
-    settings, names = scenario.settings, scenario.graph.names
-    # Any delay past the end of the run is the same, and would only cost memory.
-    delay = min(scenario.delay_ticks, scenario.ticks + 1)
+    settings = scenario.settings
     agents = tuple(
         AgentSpec(name=name, initial=list(state), links=[], disturbances=[])
-        for name, state in zip(names, scenario.initial, strict=True)
+        for name, state in zip(scenario.graph.names, scenario.initial, strict=True)
     )
-    # The edges are sorted, so each agent sums over its neighbours in one fixed order.
-    for first, second, gains in _edge_gains(scenario, design):
-        for receiver, source in ((first, second), (second, first)):
-            agents[receiver]["links"].append(
-                LinkSpec(source=names[source], gains=gains, delay_ticks=delay)
-            )
+    for receiver, link in link_specs(scenario, design):
+        agents[receiver]["links"].append(link)
     for each in settings.disturbance:
         agents[scenario.graph.index(each.agent)]["disturbances"].append(
             DisturbanceSpec(value=each.value, start=each.start, stop=each.stop or math.inf)
@@ -46,22 +44,25 @@ def make_plan(scenario: Scenario, design: Design) -> Plan:
         integral_order=settings.control.integral_order,
         compensation=settings.control.delay_compensation,
         input_limit=settings.agent.input_limit or math.inf,
-        # An agent reads samples `delay` ticks old while its neighbour runs as far ahead.
-        history_depth=2 * delay + 2,
+        history_depth=_history_depth(scenario, [x for agent in agents for x in agent["links"]]),
+        traces=[trace_spec(trace, settings.period) for trace in scenario.links.traces.values()],
     )
-    if common["history_depth"] * scenario.order * len(names) > limits.HISTORY_VALUES:
-        raise InputError(
-            f"{scenario.source}: link.delay: a delay of {delay:,} ticks would keep more than "
-            f"{limits.HISTORY_VALUES:,} numbers in flight. Shorten it, or lengthen the period."
-        )
     return Plan(scenario, design, common, agents)
 
 
-def _edge_gains(scenario: Scenario, design: Design) -> Iterator[tuple[int, int, list[float]]]:
-    if design.matrices is None:
-        for first, second, weight in scenario.graph.edges:
-            yield first, second, [weight * gain for gain in design.gains.values]
-    else:
-        # In v = -Σ L_k·z_k, a neighbour's weight is the negated entry.
-        for first, second in itertools.combinations(range(len(scenario.graph.names)), 2):
-            yield first, second, (-design.matrices[:, first, second]).tolist()
+def _history_depth(scenario: Scenario, links: list[LinkSpec]) -> int:
+    """An agent reads its oldest usable sample while a neighbour runs its least delay ahead."""
+    ahead = max(link["least_delay"] for link in links)
+    faults = [link["faults"] for link in links if link["faults"] is not None]
+    oldest = max((each["oldest_usable"] for each in faults), default=ahead)
+    depth = oldest + ahead + 2
+    per_link = 2 + scenario.settings.control.integral_order
+    if (
+        depth * (scenario.order * len(scenario.initial) + per_link * len(faults))
+        > limits.HISTORY_VALUES
+    ):
+        raise InputError(
+            f"{scenario.source}: link: samples up to {oldest:,} ticks old would take more than "
+            f"{limits.HISTORY_VALUES:,} numbers. Shorten delay or expiry, or lengthen the period."
+        )
+    return depth

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from pidsync_net.errors import InputError
-from pidsync_net.files.output import replacing, spreadsheet_text
+from pidsync_net.files.output import replacing, spreadsheet_encoding, spreadsheet_text
 from pidsync_net.models.codegen import state_names
 from pidsync_net.results.recording import Recording
 
@@ -21,10 +21,8 @@ def export(recording: Recording, target: Path) -> int:
 
 def _write_csv(recording: Recording, path: Path) -> int:
     names = [spreadsheet_text(name) for name in recording.layout.agents]
-    # Excel needs the mark to read accents, and files without accents are better off without it.
-    encoding = "utf-8" if all(name.isascii() for name in names) else "utf-8-sig"
     samples = 0
-    with path.open("w", newline="", encoding=encoding) as file:
+    with path.open("w", newline="", encoding=spreadsheet_encoding(names)) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["t", "agent", *state_names(recording.layout.order), "u"])
         for block in recording.blocks():

@@ -2,13 +2,14 @@
 
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pidsync_net.files.output import replacing
-from pidsync_net.results.layout import Array, Block
+from pidsync_net.results.layout import Array
 from pidsync_net.results.recording import Recording
 
 _MOST_POINTS = 6000
@@ -17,14 +18,24 @@ _MOST_STATES = 4
 _MOST_IN_LEGEND = 10
 
 
+class _Curves(NamedTuple):
+    t: Array
+    error: Array
+    states: Array
+    inputs: Array
+    ages: Array
+
+
 def draw_run(recording: Recording, samples: int, title: str, target: Path) -> None:
     layout = recording.layout
     count = len(layout.agents)
     shown = np.unique(np.linspace(0, count - 1, _MOST_AGENTS).round().astype(int))
     data = _thinned(recording, -(-samples // _MOST_POINTS), shown.tolist())
     states = min(layout.order, _MOST_STATES)
-    figure = Figure(figsize=(9, 1.9 * (states + 2) + 0.6), layout="constrained")
-    *state_axes, error_axes, input_axes = figure.subplots(states + 2, sharex=True)
+    panels = states + 2 + bool(layout.links)
+    figure = Figure(figsize=(9, 1.9 * panels + 0.6), layout="constrained")
+    all_axes = figure.subplots(panels, sharex=True)
+    *state_axes, error_axes, input_axes = all_axes[: states + 2]
     for k, axes in enumerate(state_axes):
         _plot(axes, data.t, data.states[:, :, k], f"state $x_{k + 1}$")
     _plot(error_axes, data.t, data.error, r"error $\Vert e \Vert$", color="black")
@@ -32,7 +43,9 @@ def draw_run(recording: Recording, samples: int, title: str, target: Path) -> No
     error_axes.set_yscale("log", nonpositive="mask")
     error_axes.legend(loc="upper right", fontsize="small")
     _plot(input_axes, data.t, data.inputs, "input $u$")
-    input_axes.set_xlabel("time (s)")
+    if layout.links:
+        _plot_ages(all_axes[-1], data.t, data.ages, layout.period)
+    all_axes[-1].set_xlabel("time (s)")
     if count <= _MOST_IN_LEGEND:
         legend = figure.legend(
             input_axes.lines, ["agent"] * count, title="agent", loc="outside right center"
@@ -59,14 +72,47 @@ def _plot(axes: Axes, t: Array, values: Array, label: str, color: str | None = N
     axes.margins(x=0)
 
 
-def _thinned(recording: Recording, stride: int, agents: list[int]) -> Block:
+def _plot_ages(axes: Axes, t: Array, ages: Array, period: float) -> None:
+    oldest, mean, silent = ages.T
+    _plot(axes, t, 1000 * period * oldest, "sample age (ms)", color="silver")
+    axes.plot(t, 1000 * period * mean, linewidth=1.0, color="black")
+    band = axes.fill_between(
+        t,
+        0,
+        1,
+        where=(silent > 0).tolist(),
+        transform=axes.get_xaxis_transform(),
+        color="tab:red",
+        alpha=0.15,
+        linewidth=0,
+    )
+    axes.set_ylim(bottom=0)
+    labels = ["oldest", "mean", "a link is silent"]
+    axes.legend([*axes.lines, band], labels, loc="upper right", fontsize="small", ncols=3)
+
+
+def _ages_in_brief(ages: Array) -> Array:
+    """For each tick: the oldest and the mean over the links, and how many are silent."""
+    heard = (ages >= 0).sum(axis=1)
+    with np.errstate(invalid="ignore"):
+        mean = ages.clip(min=0).sum(axis=1) / heard
+    return np.column_stack([ages.max(axis=1, initial=0) + 0 * mean, mean, ages.shape[1] - heard])
+
+
+def _thinned(recording: Recording, stride: int, agents: list[int]) -> _Curves:
     """Every `stride`-th tick of some agents, so that a long recording need not fit in memory."""
     pieces, seen = [], 0
     for block in recording.blocks():
         keep = np.arange(-seen % stride, len(block.t), stride)
         chosen = np.ix_(keep, np.array(agents))
         pieces.append(
-            (block.t[keep], block.error[keep], block.states[chosen], block.inputs[chosen])
+            (
+                block.t[keep],
+                block.error[keep],
+                block.states[chosen],
+                block.inputs[chosen],
+                _ages_in_brief(block.ages[keep]),
+            )
         )
         seen += len(block.t)
-    return Block(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+    return _Curves(*(np.concatenate(column) for column in zip(*pieces, strict=True)))

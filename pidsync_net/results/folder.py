@@ -1,6 +1,7 @@
 """Makes a run folder, and writes everything in it but the samples and the figure."""
 
 import itertools
+import shutil
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -10,10 +11,11 @@ import tomli_w
 
 from pidsync_net import __version__
 from pidsync_net.errors import InputError
-from pidsync_net.files.output import to_json, write_text, writing
+from pidsync_net.files.output import replacing, to_json, write_text, writing
 from pidsync_net.plan.plan import Plan
 from pidsync_net.results import layout
 from pidsync_net.results.layout import Layout
+from pidsync_net.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class RunFolder:
             print(to_json({"time": _now(), "event": event, **details}, indent=None), file=file)
 
 
-def layout_of(plan: Plan) -> Layout:
+def layout_of(plan: Plan, engine: str) -> Layout:
     scenario = plan.scenario
     return Layout(
         agents=list(scenario.graph.names),
@@ -35,12 +37,19 @@ def layout_of(plan: Plan) -> Layout:
         period=scenario.settings.period,
         ticks=scenario.ticks,
         tolerance=scenario.settings.tolerance,
+        links=[
+            [scenario.graph.index(link["source"]), receiver]
+            for receiver, agent in enumerate(plan.agents)
+            for link in agent["links"]
+            if plan.has_faults
+        ],
+        paced=engine == "run" and scenario.settings.clock == "realtime",
     )
 
 
 def create_run_folder(plan: Plan, engine: str, out: Path | None) -> RunFolder:
     folder = RunFolder(
-        claim_folder(out, plan.scenario.source.stem, layout.MANIFEST), layout_of(plan)
+        claim_folder(out, plan.scenario.source.stem, layout.MANIFEST), layout_of(plan, engine)
     )
     manifest = {
         "format_version": layout.FORMAT_VERSION,
@@ -51,9 +60,18 @@ def create_run_folder(plan: Plan, engine: str, out: Path | None) -> RunFolder:
         "layout": asdict(folder.layout),
     }
     write_text(folder.path / layout.MANIFEST, to_json(manifest))
-    write_text(folder.path / layout.SCENARIO, tomli_w.dumps(plan.scenario.self_contained()))
+    write_scenario(plan.scenario, folder.path)
     write_text(folder.path / layout.DESIGN, to_json(plan.design.as_dict()))
     return folder
+
+
+def write_scenario(scenario: Scenario, folder: Path) -> None:
+    document, copies = scenario.self_contained()
+    write_text(folder / layout.SCENARIO, tomli_w.dumps(document))
+    for name, original in copies.items():
+        if original.exists():  # An override may have replaced it on every link.
+            with replacing(folder / name) as scratch:
+                shutil.copyfile(original, scratch)
 
 
 def claim_folder(out: Path | None, name: str, marker: str) -> Path:

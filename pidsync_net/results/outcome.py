@@ -1,18 +1,10 @@
-"""How a run went: the synchronization error, and the verdict over its last tenth."""
+"""How a run went: what the verdict over its last tenth needs, and how it ended."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from pidsync_net.results.layout import Array, Block, Layout
-
-
-def synchronization_error(states: Array) -> Array:
-    """The paper's ‖e‖ at each tick: the 2-norm of all states minus their mean over the agents."""
-    spread = states - states.mean(axis=1, keepdims=True)
-    error: Array = np.sqrt((spread * spread).sum(axis=(1, 2)))
-    return error
+from pidsync_net.results.layout import Block, Layout
 
 
 @dataclass(frozen=True)
@@ -41,6 +33,9 @@ class Tally:
         self.tail_input = float(largest_input[tail].max(initial=self.tail_input))
         self.final_error, self.final_input = float(block.error[-1]), float(largest_input[-1])
         self.samples += len(block.t)
+
+
+Progress = Callable[[Tally], None]
 
 
 @dataclass(frozen=True)

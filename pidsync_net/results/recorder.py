@@ -1,15 +1,17 @@
 """Writes samples as the run goes, as an Arrow IPC stream with one row per tick."""
 
+import math
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from pidsync_net.files.output import writing
 from pidsync_net.results.layout import SAMPLES, Array, Block, Layout
-from pidsync_net.results.outcome import Tally, synchronization_error
+from pidsync_net.results.outcome import Tally
 
 
 class Recorder:
@@ -17,30 +19,19 @@ class Recorder:
         self.tally = Tally()
         self._layout = layout
         self._path = folder / SAMPLES
-        count = len(layout.agents)
-        self._schema = pa.schema(
-            {
-                "t": pa.float64(),
-                "error": pa.float64(),
-                "x": pa.list_(pa.float64(), count * layout.order),
-                "u": pa.list_(pa.float64(), count),
-            }
-        )
+        # A block with no ticks has every column's width.
+        self._schema = _batch(layout.block(np.empty((0, layout.widths.sum())), 0)).schema
         with writing(self._path):
             # Arrow's own file is unbuffered, so a killed writer loses no finished block.
             self._file = pa.OSFile(str(self._path), "wb")
             self._stream = pa.ipc.new_stream(self._file, self._schema)
 
     def add(self, rows: Array) -> None:
-        """Records the next ticks. `rows[tick, agent]` holds the agent's state, then its input."""
-        layout, first = self._layout, self.tally.samples
-        states = np.ascontiguousarray(rows[:, :, : layout.order])
-        t = np.arange(first, first + len(rows), dtype=np.float64) * layout.period
-        block = Block(t, synchronization_error(states), states, rows[:, :, layout.order])
-        columns = [pa.array(block.t), pa.array(block.error), *map(_lists, block[2:])]
+        """Records the next ticks, from rows as `Layout.block` takes them."""
+        block = self._layout.block(rows, self.tally.samples)
         with writing(self._path):
-            self._stream.write_batch(pa.record_batch(columns, schema=self._schema))
-        self.tally.add(block, layout)
+            self._stream.write_batch(_batch(block))
+        self.tally.add(block, self._layout)
 
     def __enter__(self) -> Self:
         return self
@@ -53,5 +44,16 @@ class Recorder:
                 self._stream.close()
 
 
-def _lists(values: Array) -> pa.Array:
-    return pa.FixedSizeListArray.from_arrays(pa.array(values.ravel()), values[0].size)
+def _batch(block: Block) -> pa.RecordBatch:
+    lists: dict[str, NDArray[Any]] = {
+        "x": block.states,
+        "u": block.inputs,
+        "age": block.ages.astype(np.int32),
+        "delay": block.delays.clip(max=2**31 - 1).astype(np.int32),
+        "lateness": block.lateness,
+    }
+    columns = {"t": pa.array(block.t), "error": pa.array(block.error)}
+    for name, values in lists.items():
+        if width := math.prod(values.shape[1:]):
+            columns[name] = pa.FixedSizeListArray.from_arrays(pa.array(values.ravel()), width)
+    return pa.record_batch(columns)

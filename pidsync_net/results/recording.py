@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from pidsync_net.errors import InputError
-from pidsync_net.results.layout import FORMAT_VERSION, MANIFEST, SAMPLES, Block, Layout
+from pidsync_net.results.layout import FORMAT_VERSION, MANIFEST, SAMPLES, Array, Block, Layout
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,11 @@ class Recording:
             yield Block(
                 t=batch["t"].to_numpy(),
                 error=batch["error"].to_numpy(),
-                states=batch["x"].flatten().to_numpy().reshape(-1, count, self.layout.order),
-                inputs=batch["u"].flatten().to_numpy().reshape(-1, count),
+                states=_matrix(batch, "x").reshape(-1, count, self.layout.order),
+                inputs=_matrix(batch, "u"),
+                ages=_matrix(batch, "age"),
+                delays=_matrix(batch, "delay"),
+                lateness=_matrix(batch, "lateness"),
             )
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
@@ -45,6 +49,12 @@ class Recording:
                         f"{path}: the file is damaged near byte {file.tell():,}. "
                         "Copy the run folder again, or repeat the run."
                     ) from None
+
+
+def _matrix(batch: pa.RecordBatch, name: str) -> Array:
+    if name not in batch.schema.names:
+        return np.empty((len(batch), 0))
+    return np.asarray(batch[name].flatten(), dtype=np.float64).reshape(len(batch), -1)
 
 
 def open_recording(folder: Path) -> Recording:

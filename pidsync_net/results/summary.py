@@ -9,7 +9,8 @@ from pidsync_net.results.outcome import Halt, Outcome
 Summary = dict[str, Any]
 
 
-def summarize(plan: Plan, outcome: Outcome) -> Summary:
+def judge(plan: Plan, outcome: Outcome) -> Summary:
+    """How the run ended, and its verdict."""
     tally, tolerance = outcome.tally, plan.scenario.settings.tolerance
     status, verdict, reason = "finished", None, None
     if outcome.interrupted:
@@ -26,14 +27,20 @@ def summarize(plan: Plan, outcome: Outcome) -> Summary:
     return {
         "status": status,
         "reason": reason,
-        "agents": len(plan.agents),
-        "ticks": max(0, tally.samples - 1),
         "verdict": verdict,
         "free": verdict == "synchronized" and tally.tail_input <= tolerance,
         "final_error": tally.final_error,
         "final_input": tally.final_input,
         "tail_error": tally.tail_error if judged else None,
         "tail_input": tally.tail_input if judged else None,
+    }
+
+
+def summarize(plan: Plan, outcome: Outcome) -> Summary:
+    return {
+        **judge(plan, outcome),
+        "agents": len(plan.agents),
+        "ticks": max(0, outcome.tally.samples - 1),
         "gains": list(plan.design.gains.values),
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,

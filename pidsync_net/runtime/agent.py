@@ -4,18 +4,21 @@ import contextlib
 import os
 import signal
 import sys
-import time
 
 import zmq
 
 from pidsync_net.core.tables import build_tables, disturbance_kinds
-from pidsync_net.core.tick import RUNNING, move, sense, steer
 from pidsync_net.models.codegen import plant_functions
 from pidsync_net.runtime import wire
+from pidsync_net.runtime.lockstep import run_lockstep
 from pidsync_net.runtime.member import Member, Stop
 from pidsync_net.runtime.neighbours import Neighbours
+from pidsync_net.runtime.realtime import RealtimeClock
 from pidsync_net.runtime.telemetry import Telemetry
 from pidsync_net.runtime.wire import Context, Ticket
+
+# In real time, samples that wait this long for a neighbour are of no more use to it.
+_REALTIME_QUEUE = 100
 
 
 class Agent:
@@ -26,48 +29,36 @@ class Agent:
         # Only a flag is set, so that a signal cannot cut a row or a message in half.
         signal.signal(signal.SIGTERM, lambda *_: self.member.request_stop())
         spec = self.member.expect("spec")
-        self.ticks = spec["common"]["ticks"]
-        self.block_ticks = spec["block_ticks"]
+        self._is_paced, self._wait = ticket["paced"], spec["wait"]
+        self.ticks = range(spec["common"]["ticks"] + 1)
+        self.block_ticks: int = spec["block_ticks"]
         self.net = build_tables(spec["common"], [spec["agent"]])
         self.plant = plant_functions(spec["common"]["plant"], disturbance_kinds([spec["agent"]]))
         self.telemetry = Telemetry(context, spec["monitor"], spec["token"], self.member.wait_ms)
-        self.neighbours = Neighbours(context, inbox, spec["peers"], self.net, self._catch_up)
+        # Lockstep bounds what is in flight by itself, and must lose none of it.
+        queue = _REALTIME_QUEUE if self._is_paced else 0
+        self.neighbours = Neighbours(context, inbox, spec["peers"], self.net, self.catch_up, queue)
 
     def run(self) -> None:
         self.neighbours.greet()
         self.member.send("ready")
-        self.member.expect("start")
-        status = self._lockstep()
-        self.neighbours.flush()
+        start = self.member.expect("start")["at"]
+        status = (
+            RealtimeClock(self, start, self._wait).run() if self._is_paced else run_lockstep(self)
+        )
         self.telemetry.flush(self.member.keep_alive, status)
         self.member.send("done", dropped=self.neighbours.dropped)
         # Neighbours may still need what is queued, so the agent stays until its host ends it.
         self.member.expect("stop")
 
-    def _lockstep(self) -> int:
-        net, member, block_ticks = self.net, self.member, self.block_ticks
-        transform, input_gain, advance, disturbance = self.plant
-        exchange, rows, clock = self.neighbours.exchange, self.telemetry.rows, time.monotonic
-        state, inputs = net.state, net.inputs
-        for tick in range(self.ticks + 1):
-            exchange(tick, sense(net, transform, 0, tick))
-            status = steer(net, input_gain, 0, tick)
-            if status != RUNNING:
-                return status
-            rows += state
-            rows += inputs
-            move(net, advance, disturbance, 0, tick)
-            if (tick + 1) % block_ticks == 0 or clock() >= member.next_heartbeat:
-                self._catch_up()
-        return RUNNING
-
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
+        """The duties besides control: reporting, and showing that the agent is alive."""
         self.telemetry.flush(self.member.keep_alive)
         self.member.keep_alive(unheard=self.neighbours.unheard())
 
 
 def agent_main(ticket: Ticket, name: str) -> None:
-    if sys.platform == "linux":
+    if sys.platform == "linux" and not ticket["paced"]:
         # A woken thread then waits its turn, so an agent's sends share one switch of context.
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

@@ -12,17 +12,17 @@ from pidsync_net.results.outcome import Halt
 class Assembler:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._row_bytes = 8 * (layout.order + 1)
+        self._row_bytes = (8 * layout.widths).tolist()
         self._pending = [bytearray() for _ in layout.agents]
         self._received = [0] * len(layout.agents)
         self._halts: dict[int, Halt] = {}
         self._taken = 0
 
     def add(self, agent: int, rows: bytes, status: int) -> None:
-        if len(rows) % self._row_bytes:
+        if len(rows) % self._row_bytes[agent]:
             raise ValueError("a report must hold whole rows")
         self._pending[agent] += rows
-        self._received[agent] += len(rows) // self._row_bytes
+        self._received[agent] += len(rows) // self._row_bytes[agent]
         if status != RUNNING:
             self._halts[agent] = Halt(self._received[agent], agent, status)
 
@@ -41,9 +41,9 @@ class Assembler:
         size = self._layout.block_ticks
         available = min(self._received)
         while (count := min(size, available - self._taken)) >= (1 if including_partial else size):
-            length = count * self._row_bytes
-            joined = b"".join(pending[:length] for pending in self._pending)
-            for pending in self._pending:
-                del pending[:length]
+            parts = []
+            for pending, row_bytes in zip(self._pending, self._row_bytes, strict=True):
+                parts.append(np.frombuffer(pending[: count * row_bytes]).reshape(count, -1))
+                del pending[: count * row_bytes]
             self._taken += count
-            yield np.frombuffer(joined).reshape(len(self._pending), count, -1).transpose(1, 0, 2)
+            yield np.hstack(parts)

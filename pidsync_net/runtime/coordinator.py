@@ -9,9 +9,8 @@ from dataclasses import asdict
 
 from pidsync_net.errors import PidsyncError, listing
 from pidsync_net.plan.plan import Plan
-from pidsync_net.results.experiment import Progress
 from pidsync_net.results.folder import RunFolder
-from pidsync_net.results.outcome import Halt, Outcome, Tally
+from pidsync_net.results.outcome import Halt, Outcome, Progress, Tally
 from pidsync_net.runtime import wire
 from pidsync_net.runtime.neighbours import Peer
 from pidsync_net.runtime.processes import Child, describe_exit
@@ -21,6 +20,7 @@ from pidsync_net.scenario.times import format_seconds
 
 _POLL_MS = 100
 _GRACE = 2.0
+_LEAD, _LEAD_PER_AGENT = 0.1, 0.001
 
 
 class Coordinator:
@@ -54,7 +54,7 @@ class Coordinator:
         return Outcome(
             tally=self._tally,
             startup_seconds=started - self._began,
-            run_seconds=ended - started,
+            run_seconds=max(0.0, ended - started),
             halt=halt and Halt(**halt),
             failure=failure,
             interrupted=interrupted,
@@ -69,6 +69,7 @@ class Coordinator:
             coordinator=self._roster.address,
             secret=self._roster.secret,
             heartbeat=min(1.0, self._timeouts.silence / 4),
+            paced=self._folder.layout.paced,
         )
         for role in ("monitor", "host"):
             self._children[role] = Child(f"pidsync_net.runtime.{role}", ticket)
@@ -79,9 +80,11 @@ class Coordinator:
         self._hand_out_specs()
         self._wait_for("ready", workers)
         self._folder.log("started", agent_pids=self._pids)
-        self._started = time.monotonic()
+        # In real time, the first deadline must leave time for every agent to hear of it.
+        lead = self._folder.layout.paced * (_LEAD + _LEAD_PER_AGENT * len(self._agents))
+        self._started = time.monotonic() + lead
         for seat in self._agents.values():
-            self._roster.send(seat, "start")
+            self._roster.send(seat, "start", at=self._started)
 
     def _hand_out_specs(self) -> None:
         layout = self._folder.layout
@@ -113,6 +116,7 @@ class Coordinator:
                 peers=peers,
                 monitor=self._monitor.said["hello"]["address"],
                 token=tokens[name, ""],
+                wait=self._plan.scenario.settings.realtime.wait,
                 block_ticks=layout.block_ticks,
             )
 

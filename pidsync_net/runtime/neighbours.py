@@ -7,12 +7,15 @@ import msgpack
 import zmq
 import zmq.backend
 
-from pidsync_net.core.tables import Tables
+from pidsync_net.core.tables import Floats, Tables
 from pidsync_net.runtime import wire
 from pidsync_net.runtime.wire import Context, Socket
 
+# The link, the first stamp, how many samples, their values, and their integrals.
+Batch = tuple[int, int, int, Floats, Floats]
+
 _NOTHING_YET = -2
-_LONGEST_BATCH = 256
+_NO_WAIT = int(zmq.NOBLOCK)
 # The compiled method, without pyzmq's Python wrapper around it.
 _send_frame = zmq.backend.Socket.send
 
@@ -27,7 +30,10 @@ class Peer(TypedDict):
 
 
 class Neighbours:
-    """`peers` are in the order of the tables' links. `idle` is called during any long wait."""
+    """`peers` are in the order of the tables' links. `idle` is called during any long wait.
+
+    `queue` is how many messages may wait for a neighbour, or 0 for any number.
+    """
 
     def __init__(
         self,
@@ -36,83 +42,91 @@ class Neighbours:
         peers: list[Peer],
         net: Tables,
         idle: Callable[[], None],
+        queue: int,
     ) -> None:
+        self.inbox = inbox
         self.dropped = 0
-        self._inbox, self._peers, self._net, self._idle = inbox, peers, net, idle
+        # The newest stamp that has come on each link.
+        self.received = [_NOTHING_YET] * len(peers)
+        self._peers, self._net, self._idle = peers, net, idle
         self._link_of = {peer["receive_token"]: link for link, peer in enumerate(peers)}
-        self._received = [_NOTHING_YET] * len(peers)
-        self._outboxes = [(peer["send_token"], _connect(context, peer)) for peer in peers]
-        self._delays = list(enumerate(net.delay))
-        self._may_batch = 0 not in net.delay
+        self._outboxes = [(peer["send_token"], _connect(context, peer, queue)) for peer in peers]
         self._pack = msgpack.Packer(buf_size=1024).pack
-        self._batch: list[float] = []
-        self._batch_stamp = 0
+        self._shared_integrals = net.integral_order if net.opposite_row else 0
 
     def greet(self) -> None:
         """Proves every link with an empty batch before the start."""
-        self._send()
-        while _NOTHING_YET in self._received:
-            self._receive()
+        self.send(0, [])
+        while _NOTHING_YET in self.received:
+            self.receive()
 
     def unheard(self) -> list[str]:
-        pairs = zip(self._peers, self._received, strict=True)
+        pairs = zip(self._peers, self.received, strict=True)
         return [peer["name"] for peer, stamp in pairs if stamp == _NOTHING_YET]
 
-    def exchange(self, tick: int, slot: int) -> None:
-        """Offers this tick's sample, and waits until the history holds all that the tick needs.
-
-        Samples leave only when the agent would wait, so on delayed links they go in batches.
-        """
-        net, received = self._net, self._received
-        self._batch += net.history[slot : slot + net.order]
-        if not self._may_batch or tick - self._batch_stamp >= _LONGEST_BATCH:
-            self._send()
-        for link, delay in self._delays:
-            while received[link] < tick - delay:
-                if self._batch:
-                    self._send()
-                self._receive()
-
-    def flush(self) -> None:
-        if self._batch:
-            self._send()
-
-    def _send(self) -> None:
-        stamp, batch, pack = self._batch_stamp, self._batch, self._pack
+    def send(self, stamp: int, values: Floats) -> None:
+        """The agent's samples from `stamp` on. It never waits: a full queue loses them."""
+        pack, link = self._pack, 0
+        integrals: tuple[float, ...] = ()
         for token, socket in self._outboxes:
-            _send_frame(socket, pack((token, stamp, batch)))
-        self._batch_stamp = stamp + len(batch) // self._net.order
-        batch.clear()
+            if self._shared_integrals:
+                integrals, link = self._integrals(link, stamp, len(values)), link + 1
+            try:  # noqa: SIM105 (contextlib.suppress costs too much here)
+                _send_frame(socket, pack((token, stamp, values, integrals)), _NO_WAIT)
+            except zmq.Again:
+                pass
 
-    def _receive(self) -> None:
-        net = self._net
-        order, depth = net.order, net.depth
+    def receive(self) -> Batch | None:
+        """The next message. None if none came in time, or if it was not a neighbour's samples."""
         try:
-            token, stamp, values = msgpack.unpackb(self._inbox.recv())
+            token, stamp, values, integrals = msgpack.unpackb(self.inbox.recv())
             link = self._link_of[token]
-            sum(values)  # Raises unless they are all numbers.
-            count, rest = divmod(len(values), order)
-            if stamp != (self._received[link] + 1 if count else 0) or rest or count > depth:
-                raise ValueError
+            sum(integrals, sum(values))  # Raises unless they are all numbers.
+            count, rest = divmod(len(values), self._net.order)
+            is_whole = not rest and len(integrals) == count * self._shared_integrals
+            if (
+                is_whole
+                and type(stamp) is int
+                and stamp > self.received[link]
+                and count <= self._net.depth
+            ):
+                self.received[link] = stamp + count - 1
+                return link, stamp, count, values, integrals
+            self.dropped += 1
         except zmq.Again:
-            self._idle()
-            return
+            pass
         except (ValueError, TypeError, KeyError):
             self.dropped += 1
-            self._idle()
-            return
-        row, slot = net.source_row[link] * depth, stamp % depth
-        self._received[link] = stamp + count - 1
-        if slot + count > depth:  # The batch wraps around the ring.
-            wrapped = values[(depth - slot) * order :]
-            del values[(depth - slot) * order :]
-            net.history[row * order : row * order + len(wrapped)] = wrapped
-        start = (row + slot) * order
-        net.history[start : start + len(values)] = values
+        self._idle()
+        return None
+
+    def store(self, batch: Batch) -> None:
+        link, stamp, _, values, integrals = batch
+        net = self._net
+        slot = stamp % net.depth
+        _fill(net.history, net.source_row[link], net.depth, slot, net.order, values)
+        if integrals:
+            row, width = net.opposite_row[link], net.integral_order
+            _fill(net.integral_history, row, net.depth, slot, width, integrals)
+
+    def _integrals(self, link: int, stamp: int, values: int) -> tuple[float, ...]:
+        net, width = self._net, self._shared_integrals
+        stamps = range(stamp, stamp + values // net.order)
+        starts = ((link * net.depth + each % net.depth) * width for each in stamps)
+        return tuple(x for start in starts for x in net.integral_history[start : start + width])
 
 
-def _connect(context: Context, peer: Peer) -> Socket:
+def _fill(rings: Floats, row: int, depth: int, slot: int, width: int, values: Floats) -> None:
+    room = (depth - slot) * width
+    if len(values) > room:
+        _fill(rings, row, depth, 0, width, values[room:])
+        values = values[:room]
+    start = (row * depth + slot) * width
+    rings[start : start + len(values)] = values
+
+
+def _connect(context: Context, peer: Peer, queue: int) -> Socket:
     socket = wire.new_socket(context, zmq.PUSH)
-    socket.sndhwm = 0  # Lockstep bounds what is in flight, so sending never has to block.
+    socket.sndhwm = queue
     socket.connect(peer["address"])
     return socket

@@ -21,6 +21,7 @@ class Ticket(TypedDict):
     coordinator: str
     secret: str
     heartbeat: float
+    paced: bool
 
 
 def new_context() -> Context:

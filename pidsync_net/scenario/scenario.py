@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from pidsync_net.models.lipschitz import Lipschitz
 from pidsync_net.models.plant import Plant
 from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
 from pidsync_net.scenario.document import Document, read_document, set_key
+from pidsync_net.scenario.faults import delay_range, typical_age
+from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.network import States, resolve_graph, resolve_initial
 from pidsync_net.scenario.schema import ControlTable, Settings
 from pidsync_net.scenario.times import format_seconds, ticks_in
@@ -34,6 +37,7 @@ class Scenario:
     plant: Plant
     lipschitz: Lipschitz | None
     initial: States
+    links: Links
     notices: tuple[str, ...]
 
     @property
@@ -53,17 +57,30 @@ class Scenario:
     def ticks(self) -> int:
         return ticks_in(self.settings.duration, self.settings.period)
 
-    @property
+    @cached_property
     def delay_ticks(self) -> int:
-        return ticks_in(self.settings.link.delay, self.settings.period)
+        """The delay that the gains are designed for: the typical age on the slowest link."""
+        return max(typical_age(profile, self.settings.period) for profile in self.links.profiles)
 
-    def self_contained(self) -> Document:
-        """The document with its graph and initial states written out, so it needs no other file."""
-        names = self.graph.names
-        return self.document | {
-            "network": {"edges": [[names[i], names[j], w] for i, j, w in self.graph.edges]},
-            "initial": {"states": dict(zip(names, map(list, self.initial), strict=True))},
-        }
+    @property
+    def has_one_constant_delay(self) -> bool:
+        profiles, period = self.links.profiles, self.settings.period
+        delays = {delay_range(profile, period) for profile in profiles}
+        return len(delays) == 1 and all(profile.is_steady for profile in profiles)
+
+    def self_contained(self) -> tuple[Document, dict[str, Path]]:
+        """The document with its graph and initial states written out, and the traces that it
+        names, each with the file to copy beside it."""
+        names, document = self.graph.names, copy.deepcopy(self.document)
+        document["network"] = {"edges": [[names[i], names[j], w] for i, j, w in self.graph.edges]}
+        document["initial"] = {"states": dict(zip(names, map(list, self.initial), strict=True))}
+        link, copies = document.get("link", {}), dict[str, Path]()
+        overrides = link.get("override", [])
+        for table in (link, *(overrides if isinstance(overrides, list) else [overrides])):
+            if "trace" in table:
+                original, table["trace"] = table["trace"], f"trace-{len(copies) + 1}.txt"
+                copies[table["trace"]] = self.source.parent / original
+        return document, copies
 
 
 def load_scenario(path: Path, overrides: Overrides = ()) -> Scenario:
@@ -74,14 +91,18 @@ def load_scenario(path: Path, overrides: Overrides = ()) -> Scenario:
 
 
 def build_scenario(
-    document: Document, source: Path, overrides: Overrides = (), notices: Iterable[str] = ()
+    document: Document,
+    source: Path,
+    overrides: Overrides = (),
+    notices: Iterable[str] = (),
+    option: str = "--set",
 ) -> Scenario:
     """`source` is named in errors, and the document's paths are relative to it."""
     document, notices = copy.deepcopy(document), list(notices)
     with located(source):
         for key, value in overrides:
-            with located(f"--set {key}"):
-                set_key(document, key, value)
+            with located(f"{option} {key}"):
+                set_key(document, key, copy.deepcopy(value))
         settings = validate(document)
         _check_duration(settings, notices)
         plant = resolve_plant(settings, notices)
@@ -89,9 +110,12 @@ def build_scenario(
         graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
         initial = resolve_initial(settings.initial, graph, plant.order, settings.seed)
         _check_disturbances(settings, graph, plant.spec)
+        links = Links(settings, graph, source.parent, notices)
         lipschitz = resolve_lipschitz(settings, plant)
     _check_step(settings, plant.spec, initial, notices)
-    return Scenario(source, document, settings, graph, plant, lipschitz, initial, tuple(notices))
+    return Scenario(
+        source, document, settings, graph, plant, lipschitz, initial, links, tuple(notices)
+    )
 
 
 def _check_duration(settings: Settings, notices: list[str]) -> None:

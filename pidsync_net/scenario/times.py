@@ -43,8 +43,8 @@ def ticks_in(seconds: float, period: float) -> int:
     return math.ceil(seconds / period * (1 - 1e-12))
 
 
-def format_seconds(seconds: float) -> str:
+def format_seconds(seconds: float, digits: int = 4) -> str:
     for unit, size in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)):
         if seconds >= size or seconds == 0:
-            return f"{seconds / size:.4g} {unit}"
+            return f"{float(f'{seconds / size:.{digits}g}'):g} {unit}"
     return f"{seconds:.3g} s"

@@ -82,6 +82,8 @@ def _unknown_key(location: Sequence[str | int]) -> str:
     *parents, key = location
     homes = [path for path, table in _tables(Settings, ()) if key in _keys(table)]
     if homes:
-        home = f"in [{'.'.join(homes[-1])}]" if homes[-1] else "at the top, above every [table]"
+        # Of the tables that have the key, the least nested and first.
+        path = min(homes, key=len)
+        home = f"in [{'.'.join(path)}]" if path else "at the top, above every [table]"
         return f"this key does not belong here. Put it {home}."
     return f"unknown key. {suggestion(str(key), _keys(table_at(parents) or Settings))}"

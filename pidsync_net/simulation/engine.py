@@ -12,54 +12,65 @@ from pidsync_net.core.tick import RUNNING
 from pidsync_net.errors import PidsyncError
 from pidsync_net.models.codegen import plant_functions, plant_source
 from pidsync_net.plan.plan import Plan
-from pidsync_net.results.experiment import Progress
-from pidsync_net.results.folder import RunFolder
+from pidsync_net.results.folder import RunFolder, layout_of
 from pidsync_net.results.layout import Array
-from pidsync_net.results.outcome import Halt, Outcome
+from pidsync_net.results.outcome import Halt, Outcome, Progress, Tally
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.simulation.kernel import run_ticks
 
-# Plain Python does about this many plant steps and link updates while numba compiles.
-_STEPS_WORTH_COMPILING = 2_000_000
+# Plain Python does about this many plant steps and link updates in three seconds. numba needs one
+# second when the kernel is in its cache, and over ten when it is not.
+_STEPS_WORTH_COMPILING = 1_500_000
 
 
-def repays_compiling(plan: Plan) -> bool:
-    links = sum(len(agent["links"]) for agent in plan.agents)
-    steps = plan.common["ticks"] * (2 * len(plan.agents) * plan.common["substeps"] + links)
-    return steps > _STEPS_WORTH_COMPILING and find_spec("numba") is not None
+def repays_compiling(plan: Plan, runs: int = 1) -> bool:
+    common, links = plan.common, sum(len(agent["links"]) for agent in plan.agents)
+    per_link = 3 if plan.has_faults else 1
+    if common["compensation"] == "predict":
+        per_link += plan.scenario.delay_ticks * common["substeps"]
+    steps = common["ticks"] * (2 * len(plan.agents) * common["substeps"] + links * per_link)
+    return runs * steps > _STEPS_WORTH_COMPILING
 
 
 class Simulation:
     def __init__(self, plan: Plan, compiled: bool) -> None:
+        """`compiled` asks for numba, which is used if it is installed."""
         self.halt: Halt | None = None
-        self._plan = plan
-        self._compiled = compiled
+        self.layout = layout_of(plan, "simulate")
+        self._compiled = compiled and find_spec("numba") is not None
         self._net = build_tables(plan.common, plan.agents)
         plant, kinds = plan.common["plant"], disturbance_kinds(plan.agents)
-        if compiled:
+        if self._compiled:
             from pidsync_net.simulation.compiled import as_arrays, compiled_kernel, compiled_plant
 
             self._net = as_arrays(self._net)
             self._plant = compiled_plant(plant_source(plant, kinds))
             self._kernel = compiled_kernel()
-            self._kernel(self._net, *self._plant, 0, 0, np.empty(0))  # Compiles, as start-up.
         else:
             self._plant, self._kernel = plant_functions(plant, kinds), run_ticks
 
-    def blocks(self, block_ticks: int) -> Iterator[Array]:
-        """The run's rows, as `Recorder.add` takes them, until its end or a halt."""
-        samples = self._plan.common["ticks"] + 1
-        shape = (len(self._plan.agents), self._net.order + 1)
-        for first in range(0, samples, block_ticks):
-            count = min(block_ticks, samples - first)
-            size = count * shape[0] * shape[1]
-            rows: Any = np.zeros(size) if self._compiled else [0.0] * size
+    def blocks(self) -> Iterator[Array]:
+        """The run's rows, as `Layout.block` takes them, until its end or a halt."""
+        samples, width = self.layout.ticks + 1, int(self.layout.widths.sum())
+        for first in range(0, samples, self.layout.block_ticks):
+            count = min(self.layout.block_ticks, samples - first)
+            rows: Any = np.zeros(count * width) if self._compiled else [0.0] * (count * width)
             done, agent, status = self._kernel(self._net, *self._plant, first, count, rows)
             if done:
-                yield np.reshape(rows, (count, *shape))[:done]
+                yield np.array(rows, dtype=float).reshape(count, width)[:done]
             if status != RUNNING:
                 self.halt = Halt(first + done, agent, status)
                 return
+
+
+def rehearse(plan: Plan, compiled: bool) -> Outcome:
+    """A simulation that records nothing."""
+    began, tally = time.monotonic(), Tally()
+    simulation = Simulation(plan, compiled)
+    started = time.monotonic()
+    for rows in simulation.blocks():
+        tally.add(simulation.layout.block(rows, tally.samples), simulation.layout)
+    return Outcome(tally, started - began, time.monotonic() - started, simulation.halt)
 
 
 def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
@@ -71,7 +82,7 @@ def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
             simulation = Simulation(plan, repays_compiling(plan))
             folder.log("started")
             started = time.monotonic()
-            for rows in simulation.blocks(folder.layout.block_ticks):
+            for rows in simulation.blocks():
                 recorder.add(rows)
                 progress(recorder.tally)
             halt = simulation.halt

@@ -4,16 +4,9 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import launch, strict_json, wait_until, write_scenario
+from helpers import is_alive, launch, strict_json, wait_until, write_scenario
 
 from pidsync_net.results.recording import open_recording
-
-
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 class LiveRun:

@@ -49,7 +49,12 @@ def test_agents_load_no_heavy_library(live_run):
 
 def test_stray_messages_change_nothing(live_run):
     run = live_run(duration=150)
-    strays = [b"", b"\xc1", msgpack.packb([1, 0, [9.0, 9.0]]), msgpack.packb({"type": "failed"})]
+    strays = [
+        b"",
+        b"\xc1",
+        msgpack.packb([1, 0, [9.0, 9.0], []]),
+        msgpack.packb({"type": "failed"}),
+    ]
     with zmq.Context() as context:
         for address in listening(run):
             for kind in (zmq.PUSH, zmq.DEALER):

@@ -47,6 +47,15 @@ PROBLEMS = [
     ({"agent": {"model": "pendulum", "region": [[0, 1]]}}, "agent.region: give 2 pairs"),
     ({"control": {"algorithm2": {"l": "proof"}}}, 'from 1 up, or "theorem"'),
     ({"control": {"rate": 0}}, "control.rate: 0 does not fit"),
+    ({"link": {"loss": 30}}, "link.loss: 30 does not fit. Make it less than or equal to 1"),
+    ({"link": {"loss": 0.8, "burst": 2}}, "link: a loss of 0.8 cannot come in bursts as short"),
+    ({"link": {"trace": "none.csv"}}, "link: none.csv: there is no such file"),
+    ({"link": {"override": [{"loss": 1}]}}, "link.override[0]: name its links"),
+    ({"link": {"override": [{"between": [1, 3]}]}}, "there is no edge between 1 and 3"),
+    ({"link": {"override": [{"form": 1}]}}, "override[0].form: unknown key. Did you mean 'from'"),
+    ({"event": [{"at": 1, "action": "delay"}]}, "event[0]: give `delay`"),
+    ({"event": [{"at": 1, "action": "partition"}]}, "event[0]: list the agents on one side"),
+    ({"event": [{"at": 1, "action": "down", "to": 9}]}, "event[0]: the network has no agent '9'"),
     ({"initial": {"uniform": [1, 0]}}, "initial.uniform: write it as [low, high]"),
     ({"initial": {"states": {"1": [0, 0]}}}, "initial.states: there is no state for 2, 3, 4"),
     ({"initial": {"states": {"1": [0]}}}, "initial.states.1: it has 1 entries. Give 2"),
@@ -145,7 +154,9 @@ def test_the_seed_decides_the_initial_states():
 
 def test_a_self_contained_scenario_gives_the_same_network():
     scenario = scenario_of(seed=5, network={"topology": "random:12"})
-    copy = build_scenario(tomllib.loads(tomli_w.dumps(scenario.self_contained())), Path("x.toml"))
+    copy = build_scenario(
+        tomllib.loads(tomli_w.dumps(scenario.self_contained()[0])), Path("x.toml")
+    )
     assert (copy.graph, copy.initial) == (scenario.graph, scenario.initial)
 
 
@@ -185,6 +196,10 @@ KEYS = [
     "control.gains",
     "control.algorithm2.l",
     "link.delay",
+    "link.jitter",
+    "link.override",
+    "link.trace",
+    "event",
     "disturbance",
     "disturbance.0.agent",
 ]

@@ -1,0 +1,180 @@
+"""`pidsync sweep` and `pidsync margin`."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pidsync_net.cli import common
+from pidsync_net.cli.design import named_gains
+from pidsync_net.errors import InputError, located
+
+if TYPE_CHECKING:
+    from pidsync_net.gains.design import Design
+
+_MOST_ROWS = 40
+
+processes_option = click.option(
+    "--processes", is_flag=True, help="Use real processes, as `run` does, instead of `simulate`."
+)
+
+
+@click.command()
+@common.takes_scenario
+@click.option(
+    "--vary",
+    "varied",
+    multiple=True,
+    required=True,
+    metavar="KEY=VALUES",
+    help="A range with both ends, as in link.delay=0:100ms:10ms, or a list A,B,C. Repeatable.",
+)
+@click.option("--repeats", type=click.IntRange(min=1), default=1, help="Seeds for each point.")
+@click.option("--redesign", is_flag=True, help="Design the gains anew for each point.")
+@processes_option
+@click.option("--jobs", type=click.IntRange(min=1), help="Simulations at once. Default: all cores.")
+@click.option("--scheduler", metavar="ADDRESS", help="Simulate on this Dask cluster.")
+@common.out_option
+@common.reports
+def sweep(
+    path: Path,
+    overrides: Sequence[str],
+    varied: Sequence[str],
+    repeats: int,
+    redesign: bool,
+    processes: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Run a scenario at every combination of some keys' values.
+
+    Repeat the command to resume a sweep that was interrupted.
+    """
+    from pidsync_net.cli.progress import progress_bar
+    from pidsync_net.experiments.axes import label_of, parse_axis
+    from pidsync_net.experiments.sweep import Sweep, run_sweep
+    from pidsync_net.experiments.trial import outcome_of
+
+    if processes and scheduler:
+        raise InputError("--scheduler only simulates. Leave out either it or --processes.")
+    axes = [parse_axis(text) for text in varied]
+    base = common.load_design(path, overrides)
+    common.warn(base.warnings)
+    study = Sweep(base, axes, repeats, redesign, processes)
+    with progress_bar(study.size, "starting") as update:
+        folder = run_sweep(
+            study,
+            out,
+            jobs,
+            scheduler,
+            lambda at: update(len(at.points), f"{len(at.points):,} of {study.size:,} points"),
+        )
+    from pidsync_net.experiments.sweep_figure import draw_sweep
+
+    points = folder.in_order()
+    draw_sweep(study, points, folder.path / "figure.png")
+    folder.write_table()
+    failures = [point["reason"] for point in points if point["status"] == "failed"]
+    if failures:
+        common.warn([f"{len(failures):,} point(s) failed. The first: {failures[0]}"])
+    if as_json:
+        common.print_json({"points": points, "resumed": folder.resumed, "out": str(folder.path)})
+        return
+    if len(points) <= _MOST_ROWS:
+        titles = [axis.key + " (s)" * axis.is_time for axis in axes] + ["seed"] * (repeats > 1)
+        cells = [
+            [*map(label_of, x["values"].values()), str(x["seed"])][: len(titles)] for x in points
+        ]
+        _print_results(titles, cells, points)
+    counts = Counter(map(outcome_of, points))
+    earlier = f" ({folder.resumed:,} from before)" if folder.resumed else ""
+    common.print_fields(
+        [
+            (
+                "Points",
+                f"{len(points):,}{earlier}: " + "; ".join(f"{n:,} {x}" for x, n in counts.items()),
+            ),
+            ("Gains", "designed for each point" if redesign else named_gains(base)),
+            ("Results", f"{folder.path} (table.csv, figure.png)"),
+        ]
+    )
+
+
+@click.command()
+@common.takes_scenario
+@click.option("--up-to", metavar="TIME", help="The longest delay to try. Default: duration / 10.")
+@processes_option
+@common.reports
+def margin(
+    path: Path, overrides: Sequence[str], up_to: str | None, processes: bool, as_json: bool
+) -> None:
+    """Find the delay at which a scenario stops synchronizing, by experiment."""
+    from pidsync_net.cli.progress import progress_bar
+    from pidsync_net.experiments.margin import find_margin
+    from pidsync_net.scenario.times import format_seconds, parse_seconds
+
+    with located("--up-to"):
+        longest = None if up_to is None else parse_seconds(up_to)
+    base = common.load_design(path, overrides)
+    common.warn(base.warnings)
+    with progress_bar(None, "starting") as update:
+        found = find_margin(
+            base,
+            base.scenario.settings.duration / 10 if longest is None else longest,
+            processes,
+            lambda delay: update(0, f"trying a delay of {format_seconds(delay)}"),
+        )
+    if as_json:
+        common.print_json(found)
+        return
+    cells = [[format_seconds(x["delay"]), format_seconds(x["duration"])] for x in found["trials"]]
+    _print_results(["link.delay", "run for"], cells, found["trials"])
+    common.print_fields(
+        [
+            ("Gains", named_gains(base)),
+            ("Measured", _measured(found)),
+            ("Predicted", _predicted(base)),
+        ]
+    )
+
+
+def _measured(found: dict[str, Any]) -> str:
+    from pidsync_net.scenario.times import format_seconds
+
+    if found["delay_margin"] is None:
+        return "none: the network does not synchronize even with no delay"
+    text = f"synchronizes{'' if found['free'] else ', but not freely,'} up to "
+    text += format_seconds(found["delay_margin"])
+    if found["first_failure"] is None:
+        return f"{text}, the longest delay tried (see --up-to)"
+    return f"{text}, and not at {format_seconds(found['first_failure'])}"
+
+
+def _predicted(base: "Design") -> str:
+    from pidsync_net.scenario.times import format_seconds
+
+    limit = base.predicted_link_delay
+    text = (
+        "unstable" if limit is None else "no limit" if math.isinf(limit) else format_seconds(limit)
+    )
+    return f"{text} ({'exact' if base.prediction.exact else 'an estimate'}, for matched delay)"
+
+
+def _print_results(
+    titles: list[str], cells: list[list[str]], results: list[dict[str, Any]]
+) -> None:
+    from pidsync_net.experiments.trial import outcome_of
+
+    rows = [[*titles, "outcome", "final error"]] + [
+        [*row, outcome_of(x), "" if x["final_error"] is None else f"{x['final_error']:.3g}"]
+        for row, x in zip(cells, results, strict=True)
+    ]
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        click.secho("".join(map(str.ljust, row, widths)).rstrip(), bold=number == 0)
+    click.echo()

@@ -1,0 +1,163 @@
+"""A sweep: one scenario at every combination of some keys' values."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pidsync_net import __version__, limits
+from pidsync_net.errors import InputError, PidsyncError
+from pidsync_net.experiments import workers
+from pidsync_net.experiments.axes import Axis
+from pidsync_net.experiments.sweep_folder import SweepFolder, open_sweep_folder
+from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains, simulated_trial
+from pidsync_net.gains.design import Design
+from pidsync_net.plan.plan import make_plan
+from pidsync_net.results.summary import Summary
+from pidsync_net.scenario.scenario import Scenario, build_scenario
+from pidsync_net.simulation.engine import repays_compiling
+
+_DESIGN_KEYS = {"method", "rate", "integral_order", "algorithm1", "algorithm2"}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    base: Design
+    axes: Sequence[Axis]
+    repeats: int = 1
+    redesign: bool = False
+    processes: bool = False
+
+    @property
+    def size(self) -> int:
+        return self.repeats * math.prod(len(axis.values) for axis in self.axes)
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        """Each point's `values` and `seed`. The last key changes fastest, but for the seed."""
+        keys, base_seed = [axis.key for axis in self.axes], self.base.scenario.settings.seed
+        grid = (
+            dict(zip(keys, x, strict=True))
+            for x in itertools.product(*(a.values for a in self.axes))
+        )
+        return [
+            {"values": values, "seed": values.get("seed", base_seed) + repeat}
+            for values in grid
+            for repeat in range(self.repeats)
+        ]
+
+    def scenario(self, values: dict[str, Any], seed: int | None = None) -> Scenario:
+        base = self.base.scenario
+        overrides = [*([] if self.redesign else same_gains(self.base)), *values.items()]
+        overrides += [] if seed is None else [("seed", seed)]
+        return build_scenario(base.document, base.source, overrides, option="--vary")
+
+    def check(self) -> None:
+        """Refuses a mistaken sweep before any point runs."""
+        keys = [axis.key for axis in self.axes]
+        if len(set(keys)) < len(keys):
+            raise InputError("--vary: a key is given twice. List all its values in one --vary.")
+        if self.size > limits.SWEEP_POINTS:
+            raise InputError(
+                f"--vary: {self.size:,} points pass the limit of {limits.SWEEP_POINTS:,}. "
+                "Take fewer."
+            )
+        for table, name, *_ in (f"{key}.".split(".") for key in keys):
+            if table == "control" and name in _DESIGN_KEYS and not self.redesign:
+                raise InputError(
+                    f"--vary control.{name}: this key only steers the design, and the gains stay "
+                    "those of the base scenario. Add --redesign."
+                )
+        first = {axis.key: axis.values[0] for axis in self.axes}
+        for axis in self.axes:
+            # A range is wrong at its ends if anywhere; a list can be wrong at any entry.
+            for value in (axis.values[0], axis.values[-1]) if axis.is_numeric else axis.values:
+                self.scenario(first | {axis.key: value})
+
+    def description(self) -> dict[str, Any]:
+        return {
+            "axes": [{"key": axis.key, "values": list(axis.values)} for axis in self.axes],
+            "repeats": self.repeats,
+            "redesign": self.redesign,
+            "engine": "run" if self.processes else "simulate",
+        }
+
+    def fingerprint(self) -> str:
+        """Equal for two sweeps only if one can take over the other's points."""
+        base = self.base.scenario
+        inputs = (base.settings.model_dump(), base.graph, list(base.links.traces.values()))
+        return hashlib.sha256(repr((__version__, inputs, self.description())).encode()).hexdigest()
+
+
+def run_sweep(
+    sweep: Sweep,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Callable[[SweepFolder], None],
+) -> SweepFolder:
+    sweep.check()
+    folder = open_sweep_folder(sweep, out)
+    progress(folder)
+    try:
+        for index, result in _results(sweep, folder, jobs, scheduler):
+            folder.add(index, sweep.points[index] | result)
+            progress(folder)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"interrupted. {folder.how_to_resume()}") from None
+    return folder
+
+
+def _results(
+    sweep: Sweep, folder: SweepFolder, jobs: int | None, scheduler: str | None
+) -> Iterator[tuple[int, Summary]]:
+    missing = [index for index in range(sweep.size) if index not in folder.points]
+    if sweep.processes:
+        # One at a time: a run's agents already take every core.
+        for index in missing:
+            try:
+                scenario = sweep.scenario(**sweep.points[index])
+            except InputError as error:
+                yield index, refused_trial(error)
+            else:
+                yield index, real_trial(scenario, folder.fresh_run_folder(index))
+    elif missing:
+        count = min(jobs or workers.core_count(), len(missing))
+        pool = (
+            workers.local_workers(count) if scheduler is None else workers.dask_workers(scheduler)
+        )
+        with pool as (executor, width):
+            yield from _simulate_all(sweep, missing, executor, width, folder)
+
+
+def _simulate_all(
+    sweep: Sweep, missing: list[int], executor: Executor, width: int, folder: SweepFolder
+) -> Iterator[tuple[int, Summary]]:
+    # Decided by the sweep alone, so that where it runs and how often it resumes changes no bit.
+    compiled = repays_compiling(make_plan(sweep.base.scenario, sweep.base), sweep.size)
+    waiting, running = iter(missing), dict[Future[Summary], int]()
+    while True:
+        for index in waiting:
+            try:
+                scenario = sweep.scenario(**sweep.points[index])
+            except InputError as error:
+                yield index, refused_trial(error)
+                continue
+            running[executor.submit(simulated_trial, scenario, compiled)] = index
+            if len(running) >= 3 * width:
+                break
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            try:
+                result = future.result()
+            except Exception as error:
+                raise PidsyncError(
+                    f"a worker failed ({error!r}). {folder.how_to_resume()}"
+                ) from None
+            yield running.pop(future), result

@@ -1,0 +1,113 @@
+"""A sweep's folder. Each point is added as it ends, so a sweep can resume."""
+
+import contextlib
+import csv
+import itertools
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pidsync_net import __version__
+from pidsync_net.experiments.trial import RESULT_KEYS
+from pidsync_net.files.output import (
+    replacing,
+    spreadsheet_encoding,
+    spreadsheet_text,
+    to_json,
+    write_text,
+    writing,
+)
+from pidsync_net.results.folder import claim_folder, write_scenario
+from pidsync_net.results.layout import DESIGN
+
+if TYPE_CHECKING:
+    from pidsync_net.experiments.sweep import Sweep
+
+FORMAT_VERSION = 1
+MANIFEST, POINTS, TABLE = "sweep.json", "points.jsonl", "table.csv"
+
+
+class SweepFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.points = _read_points(path)
+        self.resumed = len(self.points)
+
+    def add(self, index: int, point: dict[str, Any]) -> None:
+        line = to_json({"index": index, **point}, indent=None)
+        with writing(self.path / POINTS), (self.path / POINTS).open("a", encoding="utf-8") as file:
+            # The line break comes first, in case the line before was cut short.
+            file.write(f"\n{line}" if file.tell() else line)
+        self.points[index] = _without_index(json.loads(line))
+
+    def in_order(self) -> list[dict[str, Any]]:
+        return [self.points[index] for index in sorted(self.points)]
+
+    def fresh_run_folder(self, index: int) -> Path:
+        names = (f"{index}-{attempt}" if attempt else str(index) for attempt in itertools.count())
+        return next(path for name in names if not (path := self.path / "runs" / name).exists())
+
+    def how_to_resume(self) -> str:
+        return (
+            f"{len(self.points):,} point(s) are kept in {self.path}; repeat the command to go on."
+        )
+
+    def write_table(self) -> None:
+        points = self.in_order()
+        keys = [key for key in points[0]["values"] if key != "seed"]
+        rows = [[*keys, "seed", *RESULT_KEYS]] + [
+            [
+                *(point["values"][key] for key in keys),
+                *(point[key] for key in ("seed", *RESULT_KEYS)),
+            ]
+            for point in points
+        ]
+        cells = [[_cell(value) for value in row] for row in rows]
+        encoding = spreadsheet_encoding(itertools.chain(*cells))
+        with (
+            replacing(self.path / TABLE) as scratch,
+            scratch.open("w", newline="", encoding=encoding) as file,
+        ):
+            csv.writer(file, lineterminator="\n").writerows(cells)
+
+
+def open_sweep_folder(sweep: "Sweep", out: Path | None) -> SweepFolder:
+    """The folder of the same sweep if there is one to go on with, or else a new one."""
+    fingerprint, name = sweep.fingerprint(), f"{sweep.base.scenario.source.stem}-sweep"
+    for path in [out] if out else sorted(Path("runs").glob("*-sweep-*"), reverse=True):
+        if _fingerprint_of(path) == fingerprint and (out or not (path / TABLE).exists()):
+            return SweepFolder(path)
+    path = claim_folder(out, name, MANIFEST)
+    manifest = {"format_version": FORMAT_VERSION, "pidsync_net": __version__, "name": name}
+    write_text(
+        path / MANIFEST, to_json(manifest | sweep.description() | {"fingerprint": fingerprint})
+    )
+    write_scenario(sweep.base.scenario, path)
+    write_text(path / DESIGN, to_json(sweep.base.as_dict()))
+    return SweepFolder(path)
+
+
+def _fingerprint_of(path: Path) -> str | None:
+    try:
+        return str(json.loads((path / MANIFEST).read_bytes())["fingerprint"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _read_points(path: Path) -> dict[int, dict[str, Any]]:
+    points = {}
+    for line in (path / POINTS).read_bytes().splitlines() if (path / POINTS).exists() else ():
+        with contextlib.suppress(ValueError):  # A point that was cut short is run again.
+            point = json.loads(line)
+            points[point["index"]] = _without_index(point)
+    return points
+
+
+def _without_index(point: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in point.items() if key != "index"}
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    return spreadsheet_text(value) if isinstance(value, str) else json.dumps(value)

@@ -1,0 +1,57 @@
+"""The lockstep clock: an agent waits only for the samples that its tick needs."""
+
+import time
+from typing import TYPE_CHECKING
+
+from pidsync_net.core.tables import Floats
+from pidsync_net.core.tick import RUNNING, listen, move, sense, steer
+
+if TYPE_CHECKING:
+    from pidsync_net.runtime.agent import Agent
+
+_LONGEST_BATCH = 256
+
+
+def run_lockstep(agent: "Agent") -> int:
+    """Returns the status that ended the run.
+
+    Samples leave only when the agent would wait, so on delayed links they go in batches. Every
+    line here costs: with many agents to a core, it runs with cold caches.
+    """
+    net, neighbours, member, rows = agent.net, agent.neighbours, agent.member, agent.telemetry.rows
+    transform, input_gain, advance, disturbance = agent.plant
+    send, receive, store = neighbours.send, neighbours.receive, neighbours.store
+    received, delays, clock = neighbours.received, list(enumerate(net.delay)), time.monotonic
+    history, order, state, inputs = net.history, net.order, net.state, net.inputs
+    longest_batch = order * (1 if 0 in net.delay else _LONGEST_BATCH)
+    is_steady, status = net.is_steady, RUNNING
+    unsent: Floats = []
+    first_unsent = agent.ticks.start
+    for tick in agent.ticks:
+        slot = sense(net, transform, 0, tick)
+        unsent += history[slot : slot + order]
+        if len(unsent) >= longest_batch:
+            send(first_unsent, unsent)
+            first_unsent, unsent = tick + 1, []
+        for link, delay in delays:
+            while received[link] < tick - delay:
+                if unsent:
+                    send(first_unsent, unsent)
+                    first_unsent, unsent = tick + 1, []
+                if batch := receive():
+                    store(batch)
+        if not is_steady:
+            listen(net, 0, tick)
+        status = steer(net, transform, input_gain, advance, 0, tick)
+        if status != RUNNING:
+            break
+        rows += state
+        rows += inputs
+        if not is_steady:
+            rows += net.faults.report
+        move(net, advance, disturbance, 0, tick)
+        if (tick + 1) % agent.block_ticks == 0 or clock() >= member.next_heartbeat:
+            agent.catch_up()
+    if unsent:
+        send(first_unsent, unsent)
+    return status

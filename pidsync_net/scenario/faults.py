@@ -1,0 +1,92 @@
+"""A link's profile in ticks, as the core takes it, and the age of samples that it leads to."""
+
+import hashlib
+import math
+import struct
+from collections.abc import Iterable
+from dataclasses import replace
+
+from pidsync_net.core.links import admit, draw_fate, usable_stamp
+from pidsync_net.core.spec import FaultSpec, Steps, TraceSpec
+from pidsync_net.core.tables import LOST, NO_SAMPLE, build_faults
+from pidsync_net.scenario.links import Change, Profile
+from pidsync_net.scenario.times import ticks_in
+from pidsync_net.scenario.trace import Trace
+
+_TICKS_TRIED = 3000
+# Longer than any run, and small enough that sums of delays stay within 64 bits.
+_FOR_EVER = 1e12
+
+
+def trace_spec(trace: Trace, period: float) -> TraceSpec:
+    steps = _steps(zip(trace.times, trace.delays, strict=True), period)
+    return TraceSpec(**steps, length=max(1, ticks_in(trace.length, period)))
+
+
+def delay_range(profile: Profile, period: float) -> tuple[int, int]:
+    """The least and the longest delay of any sample, in ticks."""
+    own = [change.delay for change in profile.timeline if change.delay is not None] or [0.0]
+    measured = [delay or 0.0 for delay in profile.trace.delays] if profile.trace else [0.0]
+    least = min(own) + min(measured)
+    longest = ticks_in(max(own) + max(measured) + profile.keys.jitter, period)
+    return ticks_in(least, period), longest + ticks_in(profile.keys.stall, period)
+
+
+def fault_spec(profile: Profile, period: float, ticks: int, trace: int | None) -> FaultSpec:
+    """With the keys and the trace's shift still to be filled in by `for_link`."""
+    keys, losses = profile.keys, profile.losses
+    oldest = delay_range(profile, period)[1] + ticks_in(keys.expiry, period)
+    return FaultSpec(
+        timeline=_steps(profile.timeline, period),
+        jitter=min(keys.jitter / period, _FOR_EVER),
+        to_bad=losses.to_bad,
+        to_good=losses.to_good,
+        loss_good=losses.loss_good,
+        loss_bad=losses.loss_bad,
+        stall=min(ticks_in(keys.stall, period), int(_FOR_EVER)),
+        trace=trace,
+        trace_shift=0,
+        oldest_usable=min(oldest, ticks + 1),
+        keys=[0, 0],
+    )
+
+
+def for_link(spec: FaultSpec, profile: Profile, seed: int, source: str, receiver: str) -> FaultSpec:
+    """Keyed by the names, so that a change elsewhere in the network leaves this link's faults."""
+    digest = hashlib.blake2b(f"{seed}\0{source}\0{receiver}".encode(), digest_size=12).digest()
+    *keys, shift = struct.unpack("<III", digest)
+    return {**spec, "keys": keys, "trace_shift": shift if profile.keys.trace_shuffle else 0}
+
+
+def typical_age(profile: Profile, period: float) -> int:
+    """The mean age of the sample in use, in ticks, while the link is up at its longest delay."""
+    delay = max(change.delay or 0.0 for change in profile.timeline)
+    if profile.is_steady:
+        return ticks_in(delay, period)
+    # The fixed part only shifts every age, so it is left out of the trial.
+    whole = math.floor(delay / period * (1 + 1e-12))
+    rest = Change(0.0, max(0.0, delay - whole * period) if whole < ticks_in(delay, period) else 0.0)
+    trial = replace(profile, timeline=(rest,))
+    traces = [trace_spec(profile.trace, period)] if profile.trace else []
+    spec = fault_spec(trial, period, _TICKS_TRIED, 0 if traces else None)
+    depth = spec["oldest_usable"] + 1
+    faults, ages = build_faults([for_link(spec, trial, 0, "", "")], traces, depth), []
+    for tick in range(_TICKS_TRIED):
+        draw_fate(faults, depth, 0, tick)
+        admit(faults, depth, 0, tick, tick)
+        if (stamp := usable_stamp(faults, depth, 0, tick)) != NO_SAMPLE:
+            ages.append(tick - stamp)
+    return whole + math.ceil(sum(ages) / max(1, len(ages)))
+
+
+def extra_age(profile: Profile, period: float) -> int:
+    """The typical age, in ticks, that the link would have with no `delay`."""
+    return typical_age(replace(profile, timeline=(Change(0.0, 0.0),)), period)
+
+
+def _steps(changes: Iterable[tuple[float, float | None]], period: float) -> Steps:
+    by_tick = {
+        ticks_in(time, period): float(LOST) if delay is None else min(delay / period, _FOR_EVER)
+        for time, delay in changes
+    }
+    return Steps(ticks=list(by_tick), delays=list(by_tick.values()))

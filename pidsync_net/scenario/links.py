@@ -1,0 +1,135 @@
+"""The [link] table with its overrides, and the events, worked out for any one link."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pidsync_net.errors import InputError, located
+from pidsync_net.scenario.schema import (
+    EventTable,
+    GilbertElliottTable,
+    LinkKeys,
+    LinkSelection,
+    Settings,
+)
+from pidsync_net.scenario.trace import Trace, read_trace
+from pidsync_net.topology.graph import Graph
+
+_LOSS_KEYS = {"loss", "burst", "gilbert_elliott"}
+
+
+class Change(NamedTuple):
+    """From this time on, the link has this delay, or is down if it is None."""
+
+    time: float
+    delay: float | None
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Everything about one direction of an edge. Links that are alike share one."""
+
+    keys: LinkKeys
+    losses: GilbertElliottTable
+    timeline: tuple[Change, ...]
+    trace: Trace | None
+
+    @property
+    def is_steady(self) -> bool:
+        losses = self.losses
+        is_random = self.keys.jitter or losses.loss_good or (losses.to_bad and losses.loss_bad)
+        is_constant = len(self.timeline) == 1 and self.timeline[0].delay is not None
+        return is_constant and not is_random and self.trace is None
+
+
+class Links:
+    def __init__(self, settings: Settings, graph: Graph, folder: Path, notices: list[str]) -> None:
+        self._settings, self._folder, self._notices = settings, folder, notices
+        self._events = sorted(settings.event, key=lambda event: event.at)
+        self._profiles: dict[tuple[bool, ...], Profile] = {}
+        self.traces: dict[tuple[str, str | None, float | None], Trace] = {}
+        is_all_to_all = settings.control.method == "algorithm1"
+        for index, override in enumerate(settings.link.override):
+            with located(f"link.override[{index}]"):
+                _check_selection(override, graph, is_all_to_all)
+        for index, event in enumerate(settings.event):
+            with located(f"event[{index}]"):
+                _check_selection(event, graph, is_all_to_all)
+                for name in event.agents or ():
+                    graph.index(name)
+            if event.at >= settings.duration:
+                notices.append(f"event[{index}] comes after the end of the run, so it never acts.")
+        is_uniform = not (settings.link.override or settings.event)
+        for first, second, _ in graph.edges[: 1 if is_uniform else None]:
+            self.between(graph.names[first], graph.names[second])
+            self.between(graph.names[second], graph.names[first])
+        self.profiles = list(self._profiles.values())
+
+    def between(self, source: str, receiver: str) -> Profile:
+        overrides = self._settings.link.override
+        applies = tuple(each.selects(source, receiver) for each in (*overrides, *self._events))
+        if applies not in self._profiles:
+            keys: LinkKeys = self._settings.link
+            place = "link"
+            for index, override in enumerate(overrides):
+                if applies[index]:
+                    keys, place = _overridden(keys, override), f"link.override[{index}]"
+            events = zip(self._events, applies[len(overrides) :], strict=True)
+            timeline = _timeline(keys.delay, [event for event, acts in events if acts])
+            with located(place):
+                self._profiles[applies] = Profile(keys, _losses(keys), timeline, self._trace(keys))
+        return self._profiles[applies]
+
+    def _trace(self, keys: LinkKeys) -> Trace | None:
+        if keys.trace is None:
+            return None
+        name = (keys.trace, keys.trace_unit, keys.trace_interval)
+        if name not in self.traces:
+            path, period = self._folder / keys.trace, self._settings.period
+            self.traces[name] = read_trace(path, *name[1:], period, self._notices)
+        return self.traces[name]
+
+
+def _check_selection(selection: LinkSelection, graph: Graph, is_all_to_all: bool) -> None:
+    names = selection.between or [x for x in (selection.source, selection.to) if x is not None]
+    ends = sorted(graph.index(name) for name in names)
+    is_edge = len(ends) < 2 or any([i, j] == ends for i, j, _ in graph.edges)
+    if not is_edge and not (is_all_to_all and ends[0] != ends[1]):
+        raise InputError(f"there is no edge between {' and '.join(names)}. Name two neighbours.")
+
+
+def _overridden(keys: LinkKeys, override: LinkKeys) -> LinkKeys:
+    given = override.model_fields_set & set(LinkKeys.model_fields)
+    changes = {name: getattr(override, name) for name in given}
+    if given & _LOSS_KEYS and "gilbert_elliott" not in given:
+        changes["gilbert_elliott"] = None
+    return keys.model_copy(update=changes)
+
+
+def _losses(keys: LinkKeys) -> GilbertElliottTable:
+    if keys.gilbert_elliott is not None:
+        return keys.gilbert_elliott
+    if keys.burst is None or keys.loss in (0, 1):
+        return GilbertElliottTable(to_bad=0, to_good=1, loss_good=keys.loss)
+    shortest = keys.loss / (1 - keys.loss)
+    if keys.burst < shortest * (1 - 1e-9):
+        raise InputError(
+            f"a loss of {keys.loss:g} cannot come in bursts as short as {keys.burst:g}. "
+            f"Make burst {shortest:.3g} or more."
+        )
+    return GilbertElliottTable(to_bad=min(1, shortest / keys.burst), to_good=1 / keys.burst)
+
+
+def _timeline(delay: float, events: Sequence[EventTable]) -> tuple[Change, ...]:
+    changes, is_down, is_cut = [Change(0.0, delay)], False, False
+    for event in events:
+        is_down = {"down": True, "up": False}.get(event.action, is_down)
+        is_cut = {"partition": True, "heal": False}.get(event.action, is_cut)
+        delay = delay if event.delay is None else event.delay
+        change = Change(event.at, None if is_down or is_cut else delay)
+        if change.time == changes[-1].time:
+            changes[-1] = change
+        elif change.delay != changes[-1].delay:
+            changes.append(change)
+    return tuple(changes)

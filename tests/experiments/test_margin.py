@@ -1,0 +1,24 @@
+import pytest
+from helpers import CASES, EXPECTED, invoke, manual, pidsync, write_scenario
+
+
+def test_the_experiment_finds_the_cases_margin():
+    found = pidsync("margin", CASES / "linear_pid_step.toml")
+    expected = EXPECTED["linear_pid_step"]["delay_margin"]
+    assert (found["delay_margin"], found["predicted_delay_margin"]) == (expected, expected)
+    assert found["first_failure"] == pytest.approx(expected + 0.01)
+
+
+def test_slow_decay_near_the_margin_is_not_taken_for_failure():
+    # x[k+1] = x[k] - 0.1·x[k-d] is stable while 0.1 < 2·cos(dπ/(2d+1)), which holds up to d = 15.
+    tables = {"network": {"topology": "path:2"}, "agent": {"model": "single_integrator"}}
+    text = invoke("margin", write_scenario(**tables, duration=15, control=manual(5))).stdout
+    assert "Measured   synchronizes up to 150 ms, and not at 160 ms" in text
+    assert "Predicted  150 ms (exact" in text
+
+
+def test_the_ends_of_the_search():
+    never = pidsync("margin", CASES / "linear_pd_step.toml")
+    assert (never["delay_margin"], never["first_failure"]) == (None, 0)
+    always = pidsync("margin", write_scenario(duration=20), "--up-to=10ms", "--processes")
+    assert (always["delay_margin"], always["first_failure"]) == (0.01, None)

@@ -1,0 +1,104 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from pidsync_net.errors import InputError
+from pidsync_net.scenario.trace import read_trace
+
+DELAYS = (0.0125, None, 0.02, 0.0015)
+LINUX = """PING robot (192.0.2.7) 56(84) bytes of data.
+64 bytes from robot (192.0.2.7): icmp_seq=1 ttl=64 time=25.0 ms
+From 192.0.2.1 icmp_seq=2 Destination Host Unreachable
+64 bytes from robot (192.0.2.7): icmp_seq=4 ttl=64 time=3.00 ms
+64 bytes from robot (192.0.2.7): icmp_seq=3 ttl=64 time=40.0 ms
+64 bytes from robot (192.0.2.7): icmp_seq=3 ttl=64 time=90.0 ms (DUP!)
+
+--- robot ping statistics ---
+4 packets transmitted, 3 received, 25% packet loss, time 3004ms
+rtt min/avg/max/mdev = 3.000/22.667/40.000/15.195 ms
+"""
+MACOS = """64 bytes from 192.0.2.7: icmp_seq=0 ttl=64 time=25.000 ms
+Request timeout for icmp_seq 1
+64 bytes from 192.0.2.7: icmp_seq=2 ttl=64 time=40.000 ms
+64 bytes from 192.0.2.7: icmp_seq=3 ttl=64 time=3.000 ms
+"""
+WINDOWS = """Pinging 192.0.2.7 with 32 bytes of data:
+Reply from 192.0.2.7: bytes=32 time=25ms TTL=64
+Request timed out.
+Reply from 192.0.2.7: bytes=32 time=40ms TTL=64
+Reply from 192.0.2.7: bytes=32 time<3ms TTL=64
+    Minimum = 3ms, Maximum = 40ms, Average = 22ms
+""".encode("utf-16")
+reuses_the_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+
+
+def read(content, unit=None, interval=None):
+    Path("t.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_trace(Path("t.txt"), unit, interval, 0.01, [])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LINUX,
+        MACOS,
+        WINDOWS,
+        "time,delay_ms\n10,12.5\n11,\n12,20\n13,1.5\n",
+        "Lab Wi-Fi\nLatency (ms);Time (ms)\n12,5;0\nlost;1000\n\n20;2000\n1,5;3000\n",
+        "seq\ttimestamp\tRTT [s]\n1\t0\t0.025\n2\t1\tNaN\n3\t2\t0.04\n4\t3\t0.003\n",
+        "0 12.5ms\n1 lost\n2 20ms\n3 1500us\n",
+    ],
+)
+def test_each_form_gives_the_same_one_way_trace(content):
+    trace = read(content)
+    assert trace.delays == pytest.approx(DELAYS)
+    assert (trace.times, trace.length) == ((0, 1, 2, 3), 4)
+
+
+def test_a_single_column_has_one_delay_per_period_or_interval():
+    assert read("12.5\n-1\n20\n1.5\n", "ms").delays == pytest.approx(DELAYS)
+    assert read("delay_ms\n1\n2\n").times == (0, 0.01)
+    assert read("delay_ms\n1\n2\n", interval=0.5).length == 1
+
+
+def test_pings_timestamps_give_the_interval_and_its_counter_may_wrap():
+    line = "[17.{}00000] 64 bytes from 192.0.2.7: icmp_seq={} ttl=64 time=2 ms\n"
+    trace = read(line.format(0, 65534) + line.format(2, 65535) + line.format(6, 1))
+    assert trace.delays == (0.001, 0.001, None, 0.001)
+    assert trace.length == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("12\n13\n", "line 1: 12 could be seconds or milliseconds"),
+        ("t,delay_ms\n0,1\n0,2\n", "line 3: the time does not rise"),
+        ("t,delay_ms\n0,1\n1,slow\n", "line 3: 'slow' is not a time"),
+        ("1,2,3\n", "which column"),
+        ("nothing here\n", "holds no delay"),
+    ],
+)
+def test_refusals_name_the_line_and_the_cause(content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+@reuses_the_folder
+@given(st.lists(st.none() | st.integers(1, 9999), min_size=1).filter(any), st.sampled_from(",;\t"))
+def test_what_is_written_is_read_back(delays, separator):
+    rows = [("t", "delay_us"), *((k / 4, "lost" if x is None else x) for k, x in enumerate(delays))]
+    trace = read("\n".join(separator.join(map(str, row)) for row in rows))
+    assert trace.delays == pytest.approx([delay and delay / 1e6 for delay in delays])
+
+
+@reuses_the_folder
+@given(
+    st.lists(st.sampled_from([*"012.,; \n\n-e", "ms", "t", "delay_ms", "time=", "seq=", "lost"]))
+)
+def test_any_file_is_read_or_refused_cleanly(pieces):
+    try:
+        assert read("".join(pieces), "ms").length > 0
+    except InputError as error:
+        assert str(error).startswith("t.txt: ")
