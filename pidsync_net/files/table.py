@@ -7,6 +7,8 @@ from typing import NamedTuple
 from pidsync_net.errors import InputError, excerpt
 
 _QUOTED = re.compile(r'"[^"]*"')
+# A spreadsheet's error, such as #N/A, is a damaged cell and no comment.
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 _TRAILING_COMMENT = re.compile(r'("[^"]*")|\s#(?:\s.*)?$')
 _EXCEL_SEPARATOR = re.compile(r"sep=(.)", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -42,7 +44,7 @@ def read_rows(text: str) -> list[Row]:
     lines = [
         (number, _TRAILING_COMMENT.sub(lambda match: match[1] or "", line))
         for number, line in enumerate(text.split("\n"), 1)
-        if not line.lstrip().startswith(("#", "%"))
+        if not _COMMENT.match(line)
     ]
     lines = [(number, line) for number, line in lines if line.strip()]
     if lines and (declared := _EXCEL_SEPARATOR.fullmatch(lines[0][1].strip())):

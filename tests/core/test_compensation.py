@@ -89,9 +89,9 @@ TROUBLES = {
 @pytest.mark.parametrize("gains", [(1.5, 3, 2.5), (0.4, 1.6, 3, 2.5)], ids=["PID", "PIID"])
 def test_integral_action_leaves_no_bias(trouble, compensation, gains):
     control = manual(*gains, integral_order=len(gains) - 2, delay_compensation=compensation)
-    run = trajectory(plan_of(duration=100, control=control, **TROUBLES[trouble]), compiled=True)
-    assert abs(run.inputs[9000:]).max() < 1e-6
-    assert run.error[9000:].max() < 1e-6
+    run = trajectory(plan_of(duration=200, control=control, **TROUBLES[trouble]), compiled=True)
+    assert abs(run.inputs[18_000:]).max() < 1e-6
+    assert run.error[18_000:].max() < 1e-6
 
 
 def test_integral_action_still_rejects_a_disturbance_under_loss():

@@ -76,6 +76,7 @@ def test_pings_timestamps_give_the_interval_and_its_counter_may_wrap():
         ("12\n13\n", "line 1: 12 could be seconds or milliseconds"),
         ("t,delay_ms\n0,1\n0,2\n", "line 3: the time does not rise"),
         ("t,delay_ms\n0,1\n1,slow\n", "line 3: 'slow' is not a time"),
+        ("t,delay_ms\n0,1\n#REF!,2\n", "line 3: '#REF!' is not a number"),
         ("1,2,3\n", "which column"),
         ("nothing here\n", "holds no delay"),
     ],
