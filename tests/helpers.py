@@ -84,9 +84,9 @@ def pidsync(*arguments, exit_code=0):
     return strict_json(result.stdout)
 
 
-def launch(*arguments, **options):
+def launch(*arguments, prefix=(), **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+    return subprocess.Popen([*prefix, *COMMAND, *map(str, arguments)], **pipes | options)
 
 
 def recorded(folder):

@@ -81,6 +81,19 @@ def warn(warnings: Sequence[str]) -> None:
         click.echo(f"{click.style('Warning:', fg='yellow', bold=True)} {warning}", err=True)
 
 
+def announce(text: str) -> None:
+    # Through sys.stderr as it is now, which a progress bar redirects to above itself.
+    print(text, file=sys.stderr, flush=True)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """The first row is the header."""
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        click.secho("".join(map(str.ljust, row, widths)).rstrip(), bold=number == 0)
+    click.echo()
+
+
 def print_json(value: Any) -> None:
     click.echo(to_json(value))
 

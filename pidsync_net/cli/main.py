@@ -6,6 +6,7 @@ import sys
 import click
 
 from pidsync_net import __version__
+from pidsync_net.cli.cluster import doctor, host, keygen
 from pidsync_net.cli.design import design
 from pidsync_net.cli.export import export
 from pidsync_net.cli.run import run, simulate
@@ -13,7 +14,7 @@ from pidsync_net.cli.study import margin, sweep
 
 
 @click.group(
-    commands=[run, simulate, design, sweep, margin, export],
+    commands=[run, simulate, design, sweep, margin, export, keygen, host, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="pidsync")

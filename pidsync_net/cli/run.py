@@ -1,32 +1,83 @@
 """`pidsync run` and `pidsync simulate`."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from pidsync_net.cli import common
-from pidsync_net.cli.design import named_gains
+from pidsync_net.cli.summary import summary_fields
+from pidsync_net.errors import InputError, located
 
 if TYPE_CHECKING:
     from pidsync_net.experiments.conduct import Engine
     from pidsync_net.plan.plan import Plan
     from pidsync_net.results.outcome import Tally
+    from pidsync_net.runtime.cluster import Cluster
 
 
 @click.command()
 @common.takes_scenario
 @common.out_option
+@click.option(
+    "--hosts", type=click.Path(path_type=Path), metavar="FILE", help="Start these by ssh."
+)
+@click.option("--listen", metavar="HOST:PORT", help="Wait there for hosts to join.")
+@click.option("--expect-hosts", type=click.IntRange(min=1), metavar="K", help="How many will join.")
+@click.option("--keys", type=click.Path(path_type=Path), metavar="DIR", help="From keygen.")
+@click.option("--ports", metavar="FIRST-LAST", help="With --listen: the ports for the monitor.")
 @common.reports
-def run(path: Path, overrides: Sequence[str], out: Path | None, as_json: bool) -> None:
-    """Run the real network: a process per agent, linked by ZeroMQ."""
+def run(
+    path: Path,
+    overrides: Sequence[str],
+    out: Path | None,
+    hosts: Path | None,
+    listen: str | None,
+    expect_hosts: int | None,
+    keys: Path | None,
+    ports: str | None,
+    as_json: bool,
+) -> None:
+    """Run the real network: a process per agent, linked by ZeroMQ.
+
+    It runs on this machine, on the machines of --hosts, or on hosts that join at --listen.
+    """
+    from pidsync_net.experiments.conduct import Engine
     from pidsync_net.runtime import coordinator
     from pidsync_net.runtime.capacity import require_capacity
+    from pidsync_net.runtime.cluster import joining_hosts
 
-    plan = _plan(path, overrides)
-    require_capacity(plan)
-    _conduct(plan, coordinator.run, out, as_json)
+    if (listen or expect_hosts or keys or ports) and (
+        hosts or not (listen and expect_hosts and keys)
+    ):
+        raise InputError(
+            "give either --hosts FILE, or all of --listen HOST:PORT, --expect-hosts K and "
+            "--keys DIR. `pidsync keygen` makes the keys."
+        )
+    plan, cluster = _plan(path, overrides), None
+    if listen and expect_hosts and keys:
+        cluster = joining_hosts(listen, expect_hosts, keys, ports)
+    elif hosts:
+        cluster = _from_hosts_file(hosts, plan)
+    else:
+        require_capacity(plan)
+    _conduct(plan, Engine("run", partial(coordinator.run, cluster=cluster)), out, as_json)
+
+
+def _from_hosts_file(path: Path, plan: "Plan") -> "Cluster":
+    from pidsync_net.cluster.hosts_file import read_hosts_file
+    from pidsync_net.cluster.placement import Offer, pinned_places
+    from pidsync_net.runtime.cluster import launched_hosts
+
+    notices: list[str] = []
+    hosts = read_hosts_file(path, notices)
+    common.warn(notices)
+    with located(path):
+        offers = [Offer(host.name, host.capacity != 0, host.agents) for host in hosts.host]
+        pinned_places(plan.scenario.graph, offers)
+    return launched_hosts(hosts, path)
 
 
 @click.command()
@@ -35,9 +86,10 @@ def run(path: Path, overrides: Sequence[str], out: Path | None, as_json: bool) -
 @common.reports
 def simulate(path: Path, overrides: Sequence[str], out: Path | None, as_json: bool) -> None:
     """Run the same experiment in one process."""
+    from pidsync_net.experiments.conduct import Engine
     from pidsync_net.simulation import engine
 
-    _conduct(_plan(path, overrides), engine.simulate, out, as_json)
+    _conduct(_plan(path, overrides), Engine("simulate", engine.simulate), out, as_json)
 
 
 def _plan(path: Path, overrides: Sequence[str]) -> "Plan":
@@ -58,78 +110,11 @@ def _conduct(plan: "Plan", engine: "Engine", out: Path | None, as_json: bool) ->
             t = (tally.samples - 1) * plan.common["period"]
             update(tally.samples, f"t = {t:.2f} s   error {tally.final_error:.3g}")
 
-        summary = conduct(plan, engine, out, show)
+        summary = conduct(plan, engine, out, show, common.announce)
     if as_json:
         common.print_json(summary)
     else:
-        common.print_fields(_fields(plan, summary))
+        common.print_fields(summary_fields(plan, summary))
     if summary["status"] != "finished":
         interrupted = summary["status"] == "interrupted"
         common.fail(summary["reason"], common.INTERRUPTED if interrupted else 1)
-
-
-def _fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str]]:
-    fields = [("Verdict", _verdict(summary, plan.scenario.settings.tolerance))]
-    for label, key in (("Error", "error"), ("Input", "input")):
-        if (final := summary[f"final_{key}"]) is not None:
-            text = f"{final:.3g} at t = {summary['ticks'] * plan.common['period']:g} s"
-            if (tail := summary[f"tail_{key}"]) is not None:
-                text += f", at most {tail:.3g} over the last tenth"
-            fields.append((label, text))
-    agents = "agent processes" if "agent_pids" in summary else "simulated agents"
-    return [
-        *fields,
-        *_link_fields(summary["links"], summary["timing"]),
-        ("Gains", f"{named_gains(plan.design)} ({plan.design.method})"),
-        (
-            "Ran",
-            f"{summary['agents']:,} {agents}, {summary['ticks']:,} ticks in "
-            f"{summary['run_seconds']:.2f} s (start-up {summary['startup_seconds']:.2f} s)",
-        ),
-        ("Results", summary["out"]),
-    ]
-
-
-def _link_fields(
-    links: dict[str, Any] | None, timing: dict[str, Any] | None
-) -> list[tuple[str, str]]:
-    from pidsync_net.scenario.times import format_seconds
-
-    if links is None:
-        return []
-    parts = []
-    if links["loss"]:
-        parts.append(f"{links['loss']:.1%} lost, in bursts of {links['mean_burst']:,.1f} samples")
-    if links["silent_share"] < 1:
-        ages = format_seconds(links["mean_age"], 3), format_seconds(links["max_age"], 3)
-        parts.append("sample age {} on average, {} at most".format(*ages))
-    if links["silent_share"] >= 0.005:
-        parts.append(f"silent {links['silent_share']:.0%} of the time")
-    fields = [("Links", "; ".join(parts))]
-    if timing is not None:
-        mean, worst = (format_seconds(timing[key], 2) for key in ("mean_lateness", "max_lateness"))
-        overruns = f"{timing['overrun_share']:.2%} of ticks overran"
-        fields.append(("Timing", f"{overruns}; inputs were set {mean} late, {worst} at worst"))
-        if timing["likely_cause"]:
-            cause = click.style("timing, not the gains, is the likely cause", fg="yellow")
-            cure = "Lengthen the period, or lower the load."
-            fields.append(("Cause", f"{cause}: under a perfect clock they succeed. {cure}"))
-    return fields
-
-
-def _verdict(summary: dict[str, Any], tolerance: float) -> str:
-    match summary["verdict"], summary["free"]:
-        case "synchronized", True:
-            colour, words = "green", "synchronized, and free"
-            why = f"the error and every input stay within {tolerance:g}"
-        case "synchronized", False:
-            colour, words = "yellow", "synchronized, but not free"
-            why = f"the error stays within {tolerance:g}, and the inputs do not"
-        case "not_synchronized", _:
-            colour, words = "red", "not synchronized"
-            why = f"the error does not stay within {tolerance:g}"
-        case "diverged", _:
-            colour, words, why = "red", "diverged", summary["reason"]
-        case _:
-            return f"none ({summary['status']})"
-    return f"{click.style(words, fg=colour)}: {why}"

@@ -174,7 +174,4 @@ def _print_results(
         [*row, outcome_of(x), "" if x["final_error"] is None else f"{x['final_error']:.3g}"]
         for row, x in zip(cells, results, strict=True)
     ]
-    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
-    for number, row in enumerate(rows):
-        click.secho("".join(map(str.ljust, row, widths)).rstrip(), bold=number == 0)
-    click.echo()
+    common.print_table(rows)

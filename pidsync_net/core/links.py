@@ -86,8 +86,10 @@ def admit(faults: Faults, depth: int, link: int, stamp: int, tick: int) -> None:
 def usable_stamp(faults: Faults, depth: int, link: int, tick: int) -> int:
     """The newest stamp that is usable and has not expired, or NO_SAMPLE."""
     # An entry left from an earlier lap of the ring is older than the newest, so it does no harm.
-    stamp = max(faults.newest[link], faults.due[link * depth + tick % depth])
-    faults.newest[link] = stamp
+    due = faults.due[link * depth + tick % depth]
+    if due > faults.newest[link] and not faults.hole[2 * link] <= due < faults.hole[2 * link + 1]:
+        faults.newest[link] = due
+    stamp = faults.newest[link]
     if stamp == NO_SAMPLE or tick - stamp > faults.oldest_usable[link]:
         faults.report[2 * link] = NO_SAMPLE
         return NO_SAMPLE

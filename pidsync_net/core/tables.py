@@ -45,6 +45,8 @@ class Faults(NamedTuple):
     is_bad: list[int]
     stalled_until: list[int]
     newest: list[int]
+    # Two entries: from which stamp and up to which the sender was gone, so that there are none.
+    hole: list[int]
     # Rings: by stamp, the sample's delay; by tick, the newest stamp that becomes usable then.
     fates: list[int]
     due: list[int]
@@ -178,6 +180,7 @@ def build_faults(specs: Sequence[FaultSpec], traces: Sequence[TraceSpec], depth:
         is_bad=[0] * len(specs),
         stalled_until=[0] * len(specs),
         newest=[NO_SAMPLE] * len(specs),
+        hole=[0] * (2 * len(specs)),
         fates=[LOST] * (len(specs) * depth),
         due=[NO_SAMPLE] * (len(specs) * depth),
         report=[0.0] * (2 * len(specs)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from pidsync_net.errors import PidsyncError
 from pidsync_net.files.output import to_json, write_text
@@ -14,16 +15,24 @@ from pidsync_net.results.recording import Recording
 from pidsync_net.results.summary import Summary, judge, summarize
 from pidsync_net.simulation.engine import rehearse, repays_compiling
 
-Engine = Callable[[Plan, RunFolder, Progress], Outcome]
+
+class Engine(NamedTuple):
+    name: str
+    run: Callable[[Plan, RunFolder, Progress], Outcome]
 
 
 def conduct(
-    plan: Plan, engine: Engine, out: Path | None, progress: Progress, with_figure: bool = True
+    plan: Plan,
+    engine: Engine,
+    out: Path | None,
+    progress: Progress = lambda _: None,
+    announce: Callable[[str], None] = lambda _: None,
+    with_figure: bool = True,
 ) -> Summary:
-    folder = create_run_folder(plan, engine.__name__, out)
-    outcome = engine(plan, folder, progress)
+    folder = create_run_folder(plan, engine.name, out, announce)
+    outcome = engine.run(plan, folder, progress)
     summary = summarize(plan, outcome)
-    summary.update(links=None, timing=None, out=str(folder.path))
+    summary.update(links=None, timing=None, gaps=[], out=str(folder.path))
     recording = Recording(folder.path, folder.layout)
     # A run that breaks off must be gone promptly, so its recording is not read again.
     is_whole = outcome.tally.samples > 1 and not (outcome.interrupted or outcome.failure)
@@ -43,7 +52,7 @@ def conduct(
 def _add_link_report(plan: Plan, recording: Recording, summary: Summary) -> None:
     report = LinkReport(recording)
     report.write_csv(recording.folder / LINKS)
-    summary["links"] = report.overall()
+    summary.update(links=report.overall(), gaps=report.gaps())
     if recording.layout.paced:
         summary["timing"] = report.timing() | {"likely_cause": _blames_timing(plan, summary)}
 

@@ -19,6 +19,7 @@ from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains,
 from pidsync_net.gains.design import Design
 from pidsync_net.plan.plan import make_plan
 from pidsync_net.results.summary import Summary
+from pidsync_net.runtime.processes import core_count
 from pidsync_net.scenario.scenario import Scenario, build_scenario
 from pidsync_net.simulation.engine import repays_compiling
 
@@ -127,7 +128,7 @@ def _results(
             else:
                 yield index, real_trial(scenario, folder.fresh_run_folder(index))
     elif missing:
-        count = min(jobs or workers.core_count(), len(missing))
+        count = min(jobs or core_count(), len(missing))
         pool = (
             workers.local_workers(count) if scheduler is None else workers.dask_workers(scheduler)
         )

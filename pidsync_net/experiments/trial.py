@@ -45,7 +45,7 @@ def simulated_trial(scenario: Scenario, compiled: bool) -> Summary:
 
 
 def real_trial(scenario: Scenario, out: Path) -> Summary:
-    from pidsync_net.experiments.conduct import conduct
+    from pidsync_net.experiments.conduct import Engine, conduct
     from pidsync_net.runtime import capacity, coordinator
 
     try:
@@ -53,7 +53,7 @@ def real_trial(scenario: Scenario, out: Path) -> Summary:
         capacity.require_capacity(plan)
     except InputError as error:
         return refused_trial(error)
-    summary = conduct(plan, coordinator.run, out, lambda _: None, with_figure=False)
+    summary = conduct(plan, Engine("run", coordinator.run), out, with_figure=False)
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
     return _result(plan.design, summary)

@@ -17,11 +17,6 @@ _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
 
 
-def core_count() -> int:
-    """Those that this process may use, which under a batch system is not all."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def local_workers(count: int) -> Iterator[tuple[Executor, int]]:
     spawn = multiprocessing.get_context("spawn")

@@ -15,9 +15,11 @@ def link_specs(scenario: Scenario, design: Design) -> Iterator[tuple[int, LinkSp
     """Each link with its receiver. An agent's come in one fixed order, and so do its sums."""
     settings, names, links = scenario.settings, scenario.graph.names, scenario.links
     control, period = settings.control, settings.period
-    # In real time any sample may be late, and a prediction differs between an edge's two ends.
-    is_fragile = settings.clock == "realtime" or (
-        control.delay_compensation == "predict" and control.integral_order > 0
+    # Samples may then be late or missing, or be predicted differently at an edge's two ends.
+    is_fragile = (
+        settings.clock == "realtime"
+        or settings.on_agent_loss != "abort"
+        or (control.delay_compensation == "predict" and control.integral_order > 0)
     )
     is_steady = not is_fragile and scenario.has_one_constant_delay
     prepared: dict[int, tuple[int, FaultSpec]] = {}

@@ -1,6 +1,7 @@
 """Export of a recording to other formats."""
 
 import csv
+import math
 from pathlib import Path
 
 from pidsync_net.errors import InputError
@@ -30,6 +31,13 @@ def _write_csv(recording: Recording, path: Path) -> int:
                 # Fifteen digits give 0.07 for the 0.07000000000000001 of tick times period.
                 time = float(f"{t:.15g}")
                 rows = zip(names, states.tolist(), inputs.tolist(), strict=True)
-                writer.writerows([time, name, *state, u] for name, state, u in rows)
+                writer.writerows(
+                    [
+                        time,
+                        name,
+                        *([""] * (len(state) + 1) if math.isnan(state[0]) else [*state, u]),
+                    ]
+                    for name, state, u in rows
+                )
             samples += len(block.t)
     return samples

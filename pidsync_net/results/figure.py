@@ -93,10 +93,11 @@ def _plot_ages(axes: Axes, t: Array, ages: Array, period: float) -> None:
 
 def _ages_in_brief(ages: Array) -> Array:
     """For each tick: the oldest and the mean over the links, and how many are silent."""
-    heard = (ages >= 0).sum(axis=1)
+    heard, known = (ages >= 0).sum(axis=1), np.fmax(ages, 0)
     with np.errstate(invalid="ignore"):
-        mean = ages.clip(min=0).sum(axis=1) / heard
-    return np.column_stack([ages.max(axis=1, initial=0) + 0 * mean, mean, ages.shape[1] - heard])
+        mean = known.sum(axis=1) / heard
+    oldest = np.where(heard > 0, known.max(axis=1, initial=0), np.nan)
+    return np.column_stack([oldest, mean, (ages < 0).sum(axis=1)])
 
 
 def _thinned(recording: Recording, stride: int, agents: list[int]) -> _Curves:

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -22,8 +23,13 @@ from pidsync_net.scenario.scenario import Scenario
 class RunFolder:
     path: Path
     layout: Layout
+    announce: Callable[[str], None] = lambda _: None
 
-    def log(self, event: str, **details: Any) -> None:
+    def log(self, event: str, text: str | None = None, **details: Any) -> None:
+        """An event with a `text` is also told to the user as it happens."""
+        if text is not None:
+            self.announce(text)
+            details["text"] = text
         path = self.path / layout.EVENTS
         with writing(path), path.open("a", encoding="utf-8") as file:
             print(to_json({"time": _now(), "event": event, **details}, indent=None), file=file)
@@ -47,9 +53,13 @@ def layout_of(plan: Plan, engine: str) -> Layout:
     )
 
 
-def create_run_folder(plan: Plan, engine: str, out: Path | None) -> RunFolder:
+def create_run_folder(
+    plan: Plan, engine: str, out: Path | None, announce: Callable[[str], None]
+) -> RunFolder:
     folder = RunFolder(
-        claim_folder(out, plan.scenario.source.stem, layout.MANIFEST), layout_of(plan, engine)
+        claim_folder(out, plan.scenario.source.stem, layout.MANIFEST),
+        layout_of(plan, engine),
+        announce,
     )
     manifest = {
         "format_version": layout.FORMAT_VERSION,

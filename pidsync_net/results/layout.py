@@ -19,11 +19,15 @@ SCENARIO = "scenario.toml"
 FIGURE = "figure.png"
 LINKS = "links.csv"
 
+NOT_RECORDED = -2
 _PACED_BLOCK_SECONDS = 0.25
 
 
 class Block(NamedTuple):
-    """Consecutive ticks of the whole network. Columns that a run does not record are empty."""
+    """Consecutive ticks of the whole network. Columns that a run does not record are empty.
+
+    Where an agent's report is missing, all that it would have held is NaN.
+    """
 
     t: Array
     error: Array
@@ -74,7 +78,13 @@ class Layout:
 
 
 def synchronization_error(states: Array) -> Array:
-    """The paper's ‖e‖ at each tick: the 2-norm of all states minus their mean over the agents."""
+    """The paper's ‖e‖ at each tick: the 2-norm of all states minus their mean over the agents.
+
+    Agents that are missing from a tick are left out. With fewer than two there is no error.
+    """
     spread = states - states.mean(axis=1, keepdims=True)
     error: Array = np.sqrt((spread * spread).sum(axis=(1, 2)))
+    for tick in np.flatnonzero(np.isnan(error)):
+        present = states[tick][~np.isnan(states[tick, :, 0])]
+        error[tick] = np.linalg.norm(present - present.mean(axis=0)) if len(present) > 1 else np.nan
     return error

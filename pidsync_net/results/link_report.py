@@ -1,4 +1,4 @@
-"""What the links and the clock did in a recorded run."""
+"""What the links and the clock did in a recorded run, and where the recording has gaps."""
 
 import csv
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pidsync_net.files.output import replacing, spreadsheet_encoding, spreadsheet_text
-from pidsync_net.results.layout import Array
+from pidsync_net.results.layout import Array, Block
 from pidsync_net.results.recording import Recording
 
 
@@ -15,32 +15,51 @@ class LinkReport:
     def __init__(self, recording: Recording) -> None:
         self._layout = recording.layout
         self._samples = 0
-        # Per link: samples lost, runs of them, the delays' sum, ticks with a sample, the ages' sum.
-        self._sums = np.zeros((5, len(self._layout.links)))
+        # Per link: ticks recorded, samples lost, runs of them, the delays' sum, ticks with a
+        # sample, and the ages' sum.
+        self._sums = np.zeros((6, len(self._layout.links)))
         self._oldest = np.zeros(len(self._layout.links))
-        self._overruns, self._total_lateness, self._worst_lateness = 0, 0.0, 0.0
-        was_lost = np.zeros((1, len(self._layout.links)), dtype=bool)
+        self._lateness = np.zeros(3)  # Ticks recorded, overruns, and the sum.
+        self._worst_lateness = 0.0
+        self._gap_edges: list[tuple[int, int]] = []
+        self._was_lost = np.zeros((1, len(self._layout.links)), dtype=bool)
+        self._was_missing = np.zeros((1, len(self._layout.agents)), dtype=bool)
         for block in recording.blocks():
-            lost = block.delays < 0
-            begins_burst = lost & ~np.vstack([was_lost, lost[:-1]])
-            terms = (lost, begins_burst, block.delays.clip(0), block.ages >= 0, block.ages.clip(0))
-            self._sums += [term.sum(axis=0) for term in terms]
-            self._oldest = np.maximum(self._oldest, block.ages.max(axis=0))
-            self._overruns += int((block.lateness >= self._layout.period).sum())
-            self._total_lateness += float(block.lateness.sum())
-            self._worst_lateness = float(block.lateness.max(initial=self._worst_lateness))
-            self._samples, was_lost = self._samples + len(block.t), lost[-1:]
+            self._add(block)
+
+    def _add(self, block: Block) -> None:
+        lost, missing = block.delays < 0, np.isnan(block.states[:, :, 0])
+        begins_burst = lost & ~np.vstack([self._was_lost, lost[:-1]])
+        delays, ages, lateness = (np.fmax(x, 0) for x in (block.delays, block.ages, block.lateness))
+        terms = (~np.isnan(block.delays), lost, begins_burst, delays, block.ages >= 0, ages)
+        self._sums += [term.sum(axis=0) for term in terms]
+        self._oldest = np.maximum(self._oldest, ages.max(axis=0))
+        self._lateness += (~missing).sum(), (lateness >= self._layout.period).sum(), lateness.sum()
+        self._worst_lateness = float(lateness.max(initial=self._worst_lateness))
+        edges = np.argwhere(missing != np.vstack([self._was_missing, missing[:-1]])).tolist()
+        self._gap_edges += [(agent, self._samples + row) for row, agent in edges]
+        self._samples += len(block.t)
+        self._was_lost, self._was_missing = lost[-1:], missing[-1:]
+
+    def gaps(self) -> list[dict[str, Any]]:
+        """Each stretch for which an agent's samples are missing, with its first and last time."""
+        open_ends = [(agent, self._samples) for agent in np.flatnonzero(self._was_missing).tolist()]
+        edges, period = sorted(self._gap_edges + open_ends), self._layout.period
+        return [
+            {"agent": self._layout.agents[agent], "from": first * period, "to": (end - 1) * period}
+            for (agent, first), (_, end) in zip(edges[::2], edges[1::2], strict=True)
+        ]
 
     def overall(self) -> dict[str, float]:
         figures = self._figures(self._sums.mean(axis=1), self._oldest.max())
         return {name: float(value) for name, value in figures.items()}
 
     def timing(self) -> dict[str, Any]:
-        agent_ticks = self._samples * len(self._layout.agents)
+        recorded, overruns, total = self._lateness.tolist()
         return {
-            "overruns": self._overruns,
-            "overrun_share": self._overruns / agent_ticks,
-            "mean_lateness": self._total_lateness / agent_ticks,
+            "overruns": int(overruns),
+            "overrun_share": overruns / max(1, recorded),
+            "mean_lateness": total / max(1, recorded),
             "max_lateness": self._worst_lateness,
         }
 
@@ -57,14 +76,14 @@ class LinkReport:
                 writer.writerow([names[source], names[receiver], *cells])
 
     def _figures(self, sums: Array, oldest: Any) -> dict[str, Any]:
-        lost, bursts, delay, heard, age = sums
+        recorded, lost, bursts, delay, heard, age = sums
         period = self._layout.period
         with np.errstate(invalid="ignore"):
             return {
-                "loss": lost / self._samples,
+                "loss": lost / recorded,
                 "mean_burst": lost / bursts,
-                "mean_delay": period * delay / (self._samples - lost),
+                "mean_delay": period * delay / (recorded - lost),
                 "mean_age": period * age / heard,
                 "max_age": np.where(heard > 0, period * oldest, np.nan),
-                "silent_share": 1 - heard / self._samples,
+                "silent_share": 1 - heard / recorded,
             }

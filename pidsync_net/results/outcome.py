@@ -1,8 +1,11 @@
 """How a run went: what the verdict over its last tenth needs, and how it ended."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from pidsync_net.results.layout import Block, Layout
 
@@ -23,14 +26,15 @@ class Tally:
     samples: int = 0
     final_error: float | None = None
     final_input: float | None = None
-    tail_error: float = 0.0
-    tail_input: float = 0.0
+    tail_error: float = math.nan
+    tail_input: float = math.nan
 
     def add(self, block: Block, layout: Layout) -> None:
-        largest_input = abs(block.inputs).max(axis=1)
+        # fmax passes over the NaN of a gap.
+        largest_input = np.fmax.reduce(abs(block.inputs), axis=1)
         tail = slice(max(0, layout.ticks - layout.ticks // 10 - self.samples), None)
-        self.tail_error = float(block.error[tail].max(initial=self.tail_error))
-        self.tail_input = float(largest_input[tail].max(initial=self.tail_input))
+        self.tail_error = float(np.fmax.reduce(block.error[tail], initial=self.tail_error))
+        self.tail_input = float(np.fmax.reduce(largest_input[tail], initial=self.tail_input))
         self.final_error, self.final_input = float(block.error[-1]), float(largest_input[-1])
         self.samples += len(block.t)
 

@@ -9,7 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from pidsync_net.errors import InputError
-from pidsync_net.results.layout import FORMAT_VERSION, MANIFEST, SAMPLES, Array, Block, Layout
+from pidsync_net.results.layout import (
+    FORMAT_VERSION,
+    MANIFEST,
+    NOT_RECORDED,
+    SAMPLES,
+    Array,
+    Block,
+    Layout,
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,10 @@ class Recording:
 def _matrix(batch: pa.RecordBatch, name: str) -> Array:
     if name not in batch.schema.names:
         return np.empty((len(batch), 0))
-    return np.asarray(batch[name].flatten(), dtype=np.float64).reshape(len(batch), -1)
+    values = np.asarray(batch[name].flatten()).reshape(len(batch), -1)
+    return (
+        values if values.dtype == np.float64 else np.where(values == NOT_RECORDED, np.nan, values)
+    )
 
 
 def open_recording(folder: Path) -> Recording:

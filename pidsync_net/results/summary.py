@@ -1,5 +1,6 @@
 """The summary of a run, as summary.json and `--json` hold it."""
 
+import math
 from typing import Any
 
 from pidsync_net.core.tick import DIVERGED
@@ -17,6 +18,8 @@ def judge(plan: Plan, outcome: Outcome) -> Summary:
         status, reason = "interrupted", "the run was interrupted."
     elif outcome.failure is not None:
         status, reason = "failed", outcome.failure
+    elif outcome.halt is None and math.isnan(tally.tail_error):
+        status, reason = "failed", "nothing of the run's last tenth reached the monitor."
     elif outcome.halt is None:
         verdict = "synchronized" if tally.tail_error <= tolerance else "not_synchronized"
     elif outcome.halt.reason == DIVERGED:

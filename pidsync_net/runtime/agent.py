@@ -8,62 +8,96 @@ import sys
 import zmq
 
 from pidsync_net.core.tables import build_tables, disturbance_kinds
+from pidsync_net.errors import PidsyncError
 from pidsync_net.models.codegen import plant_functions
 from pidsync_net.runtime import wire
+from pidsync_net.runtime.gatekeeper import Gatekeeper
 from pidsync_net.runtime.lockstep import run_lockstep
 from pidsync_net.runtime.member import Member, Stop
 from pidsync_net.runtime.neighbours import Neighbours
+from pidsync_net.runtime.probe import Probe
 from pidsync_net.runtime.realtime import RealtimeClock
 from pidsync_net.runtime.telemetry import Telemetry
-from pidsync_net.runtime.wire import Context, Ticket
-
-# In real time, samples that wait this long for a neighbour are of no more use to it.
-_REALTIME_QUEUE = 100
+from pidsync_net.runtime.wire import Socket, Ticket
 
 
 class Agent:
-    def __init__(self, context: Context, ticket: Ticket, name: str) -> None:
-        inbox = wire.new_socket(context, zmq.PULL)
-        self.member = Member(context, ticket, "agent", name, address=wire.listen(inbox))
-        inbox.rcvtimeo = self.member.wait_ms
-        # Only a flag is set, so that a signal cannot cut a row or a message in half.
-        signal.signal(signal.SIGTERM, lambda *_: self.member.request_stop())
-        spec = self.member.expect("spec")
-        self._is_paced, self._wait = ticket["paced"], spec["wait"]
-        self.ticks = range(spec["common"]["ticks"] + 1)
+    def __init__(self, member: Member, inbox: Socket, clock_offset: "memoryview[float]") -> None:
+        self.member, self.clock_offset = member, clock_offset
+        self._spec = spec = member.expect("spec")
+        self.ticks = range(spec["first_tick"], spec["common"]["ticks"] + 1)
         self.block_ticks: int = spec["block_ticks"]
         self.net = build_tables(spec["common"], [spec["agent"]])
         self.plant = plant_functions(spec["common"]["plant"], disturbance_kinds([spec["agent"]]))
-        self.telemetry = Telemetry(context, spec["monitor"], spec["token"], self.member.wait_ms)
-        # Lockstep bounds what is in flight by itself, and must lose none of it.
-        queue = _REALTIME_QUEUE if self._is_paced else 0
-        self.neighbours = Neighbours(context, inbox, spec["peers"], self.net, self.catch_up, queue)
+        self.telemetry = Telemetry(member, spec)
+        self.neighbours = Neighbours(
+            inbox, member.ticket, spec["peers"], self.net, self.ticks.start, self.catch_up
+        )
+        self._is_waiting_to_start = spec["start"] is None
 
     def run(self) -> None:
-        self.neighbours.greet()
-        self.member.send("ready")
-        start = self.member.expect("start")["at"]
-        status = (
-            RealtimeClock(self, start, self._wait).run() if self._is_paced else run_lockstep(self)
-        )
+        start = self._spec["start"]
+        if self._is_waiting_to_start:
+            self.neighbours.wait_for_greetings()
+            self._is_waiting_to_start = False
+            self.member.send("ready")
+            start = self.member.expect("start")["at"]
+        if self._spec["probe"]:
+            self._probe()
+        if self.member.ticket["paced"]:
+            status = RealtimeClock(self, start, self._spec["wait"]).run()
+        else:
+            status = run_lockstep(self)
         self.telemetry.flush(self.member.keep_alive, status)
         self.member.send("done", dropped=self.neighbours.dropped)
         # Neighbours may still need what is queued, so the agent stays until its host ends it.
-        self.member.expect("stop")
+        while True:
+            self.member.socket.poll(self.member.wait_ms)
+            self.catch_up()
 
     def catch_up(self) -> None:
-        """The duties besides control: reporting, and showing that the agent is alive."""
-        self.telemetry.flush(self.member.keep_alive)
-        self.member.keep_alive(unheard=self.neighbours.unheard())
+        """The duties besides control: reporting, heeding the coordinator, and showing life."""
+        member, neighbours = self.member, self.neighbours
+        if self.telemetry.rows:
+            self.telemetry.flush(None if member.ticket["paced"] else member.keep_alive)
+        for message in member.messages():
+            if message["type"] == "peer":
+                neighbours.relink(message["peer"])
+        tick = self.telemetry.next_tick
+        awaited = neighbours.awaited(-1 if self._is_waiting_to_start else min(tick, self.ticks[-1]))
+        member.keep_alive(tick=tick, awaited=awaited, dropped=neighbours.dropped)
+
+    def _probe(self) -> None:
+        probe = Probe(self.neighbours)
+        self.member.send("done", round_trips=probe.measure())
+        while True:
+            probe.answer()
 
 
-def agent_main(ticket: Ticket, name: str) -> None:
+def agent_main(clock_offset: "memoryview[float]", ticket: Ticket, name: str) -> None:
     if sys.platform == "linux" and not ticket["paced"]:
         # A woken thread then waits its turn, so an agent's sends share one switch of context.
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     context = wire.new_context()
-    try:
-        Agent(context, ticket, name).run()
-    except Stop:
-        context.destroy()
+    member, inbox = Member(context, ticket, "agent", name), wire.new_socket(context, zmq.PULL)
+    # Only a flag is set, so that a signal cannot cut a row or a message in half.
+    signal.signal(signal.SIGTERM, lambda *_: member.request_stop())
+    inbox.rcvtimeo = member.wait_ms
+    member.connect()
+    with contextlib.suppress(Stop):
+        try:
+            member.say_hello(**_open(inbox, ticket))
+        except PidsyncError as error:
+            member.say_hello(problem=str(error))
+        Agent(member, inbox, clock_offset).run()
+    wire.close(context)
+
+
+def _open(inbox: Socket, ticket: Ticket) -> dict[str, wire.Endpoint | None]:
+    """Neighbours on this host come over loopback, and those on other hosts through CURVE."""
+    near, far = wire.listen(inbox), None
+    if ticket["allowed"]:
+        Gatekeeper(inbox.context, ticket["allowed"])
+        far = wire.listen(inbox, ticket["site"], ticket["keys"])
+    return {"near": near, "far": far}

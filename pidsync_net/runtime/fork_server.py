@@ -13,9 +13,12 @@ import socket
 import time
 import traceback
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NoReturn
 
 import msgpack
+
+Main = Callable[[Any, str], None]
 
 _GRACE = 1.5
 _POLL = 0.05
@@ -39,9 +42,9 @@ class _Channel:
 
 
 class ForkServer:
-    """Runs `main(name)` in a new process for each name. No child outlives the server's owner."""
+    """Runs `main(ticket, name)` in a process for each name. None outlives the server's owner."""
 
-    def __init__(self, main: Callable[[str], None]) -> None:
+    def __init__(self, main: Main) -> None:
         ours, theirs = socket.socketpair()
         gc.freeze()  # A collection would touch, and so copy, the pages that the children share.
         self._pid = os.fork()
@@ -54,8 +57,12 @@ class ForkServer:
     def fileno(self) -> int:
         return self._channel.connection.fileno()
 
-    def start(self, names: list[str]) -> None:
-        self._channel.send(*names)
+    def start(self, ticket: Any, names: list[str]) -> None:
+        self._channel.send(ticket, names)
+
+    def kill(self, names: list[str]) -> None:
+        """SIGTERM, and SIGKILL after the grace."""
+        self._channel.send(None, names)
 
     def events(self) -> Iterator[list[Any]]:
         """["started", name, pid], ["exited", name, exit code] or ["refused", name, reason]."""
@@ -76,16 +83,30 @@ def _exit_after(function: Callable[..., None], *arguments: Any) -> NoReturn:
         os._exit(1)
 
 
-def _serve(channel: _Channel, main: Callable[[str], None]) -> None:
+def _serve(channel: _Channel, main: Main) -> None:
+    # A terminal sends these to the whole group, and the owner then ends everything in order.
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     children: dict[int, str] = {}
+    doomed: dict[int, float] = {}
     try:
         with contextlib.suppress(ConnectionError):
             while True:
-                if select.select([channel.connection], [], [], _POLL)[0]:
-                    for name in (name for names in channel.receive() for name in names):
-                        _fork(channel, main, name, children)
+                is_ready = select.select([channel.connection], [], [], _POLL)[0]
+                for ticket, names in channel.receive() if is_ready else ():
+                    if ticket is None:
+                        for pid in (pid for pid, name in children.items() if name in names):
+                            os.kill(pid, signal.SIGTERM)
+                            doomed[pid] = time.monotonic() + _GRACE
+                    else:
+                        for name in names:
+                            _fork(channel, partial(main, ticket), name, children)
                 for name, code in _reap(children):
                     channel.send("exited", name, code)
+                doomed = {pid: deadline for pid, deadline in doomed.items() if pid in children}
+                for pid in (pid for pid, deadline in doomed.items() if time.monotonic() > deadline):
+                    os.kill(pid, signal.SIGKILL)
     finally:
         _end_all(children)
 

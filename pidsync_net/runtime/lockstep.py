@@ -21,23 +21,22 @@ def run_lockstep(agent: "Agent") -> int:
     net, neighbours, member, rows = agent.net, agent.neighbours, agent.member, agent.telemetry.rows
     transform, input_gain, advance, disturbance = agent.plant
     send, receive, store = neighbours.send, neighbours.receive, neighbours.store
-    received, delays, clock = neighbours.received, list(enumerate(net.delay)), time.monotonic
+    received, lags, links = neighbours.received, neighbours.lags, range(len(net.delay))
     history, order, state, inputs = net.history, net.order, net.state, net.inputs
-    longest_batch = order * (1 if 0 in net.delay else _LONGEST_BATCH)
-    is_steady, status = net.is_steady, RUNNING
+    longest_batch = order * (1 if 0 in net.delay else min(_LONGEST_BATCH, net.depth))
+    is_steady, clock, status = net.is_steady, time.monotonic, RUNNING
     unsent: Floats = []
-    first_unsent = agent.ticks.start
     for tick in agent.ticks:
         slot = sense(net, transform, 0, tick)
         unsent += history[slot : slot + order]
         if len(unsent) >= longest_batch:
-            send(first_unsent, unsent)
-            first_unsent, unsent = tick + 1, []
-        for link, delay in delays:
-            while received[link] < tick - delay:
+            send(unsent)
+            unsent = []
+        for link in links:
+            while received[link] < tick - lags[link]:
                 if unsent:
-                    send(first_unsent, unsent)
-                    first_unsent, unsent = tick + 1, []
+                    send(unsent)
+                    unsent = []
                 if batch := receive():
                     store(batch)
         if not is_steady:
@@ -53,5 +52,5 @@ def run_lockstep(agent: "Agent") -> int:
         if (tick + 1) % agent.block_ticks == 0 or clock() >= member.next_heartbeat:
             agent.catch_up()
     if unsent:
-        send(first_unsent, unsent)
+        send(unsent)
     return status

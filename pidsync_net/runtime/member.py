@@ -8,6 +8,7 @@ from typing import Any
 
 import zmq
 
+from pidsync_net import __version__
 from pidsync_net.runtime import wire
 from pidsync_net.runtime.wire import Context, Message, Ticket
 
@@ -19,20 +20,28 @@ class Stop(BaseException):
 
 
 class Member:
-    def __init__(self, context: Context, ticket: Ticket, role: str, name: str, **hello: Any):
+    def __init__(self, context: Context, ticket: Ticket, role: str, name: str) -> None:
         self.socket = wire.new_socket(context, zmq.DEALER)
         self.socket.sndhwm = 0  # A host reports on thousands of agents in one burst.
         self.socket.linger = 300
-        self.socket.connect(ticket["coordinator"])
-        # No blocking call lasts longer than this without a look at the rest of the world.
-        self.wait_ms = max(1, round(1000 * min(_LONGEST_WAIT, ticket["heartbeat"])))
+        # Our own, so that it survives a reconnection. No other process can guess it.
+        self.socket.routing_id = os.urandom(16).hex().encode()
+        self.ticket, self._role, self._name = ticket, role, name
         self.next_heartbeat = 0.0
-        self._interval = ticket["heartbeat"]
         self._parent = os.getppid()
         self._stopping = False
-        self.send(
-            "hello", protocol=wire.PROTOCOL, secret=ticket["secret"], role=role, name=name, **hello
-        )
+
+    @property
+    def wait_ms(self) -> int:
+        """No blocking call lasts longer than this without a look at the rest of the world."""
+        return max(1, round(1000 * min(_LONGEST_WAIT, self.ticket["heartbeat"])))
+
+    def connect(self) -> None:
+        wire.connect(self.socket, self.ticket["coordinator"], self.ticket["keys"])
+
+    def say_hello(self, **fields: Any) -> None:
+        identity = {"role": self._role, "name": self._name, "secret": self.ticket["secret"]}
+        self.send("hello", protocol=wire.PROTOCOL, version=__version__, **identity, **fields)
 
     def send(self, kind: str, **fields: Any) -> None:
         with contextlib.suppress(zmq.Again):
@@ -46,13 +55,13 @@ class Member:
         if self._stopping or os.getppid() != self._parent:
             raise Stop
         if (now := time.monotonic()) >= self.next_heartbeat:
-            self.next_heartbeat = now + self._interval
+            self.next_heartbeat = now + self.ticket["heartbeat"]
             self.send("alive", **status)
 
     def messages(self) -> Iterator[Message]:
         """What the coordinator has sent, without waiting."""
         for frames in wire.waiting_frames(self.socket):
-            if message := wire.decode(frames[0]):
+            if message := wire.decode(frames[0].bytes):
                 yield message
 
     def expect(self, kind: str) -> Message:

@@ -1,6 +1,7 @@
 """The monitor: aggregates the synchronization error and writes the recording."""
 
 import contextlib
+import os
 import sys
 import time
 from dataclasses import asdict
@@ -14,9 +15,10 @@ from pidsync_net.results.layout import Layout
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.runtime import wire
 from pidsync_net.runtime.assembler import Assembler
+from pidsync_net.runtime.gatekeeper import Gatekeeper
 from pidsync_net.runtime.member import Member, Stop
-from pidsync_net.runtime.processes import read_ticket
-from pidsync_net.runtime.wire import Context, Ticket
+from pidsync_net.runtime.processes import read_order
+from pidsync_net.runtime.wire import Socket
 
 # After a run breaks off, the agents' last reports get this long to arrive.
 _QUIET_MS = 300
@@ -24,21 +26,19 @@ _LONGEST_DRAIN = 1.5
 
 
 class Monitor:
-    def __init__(self, context: Context, ticket: Ticket) -> None:
-        self._intake = wire.new_socket(context, zmq.PULL)
-        self._intake.rcvhwm = 64
-        self._member = Member(context, ticket, "monitor", "", address=wire.listen(self._intake))
-        spec = self._member.expect("spec")
-        self._folder = Path(spec["folder"].decode(errors="surrogateescape"))
-        self._layout = Layout(**spec["layout"])
+    def __init__(self, member: Member, intake: Socket) -> None:
+        self._member, self._intake = member, intake
+        spec = member.expect("spec")
+        self._folder, self._layout = Path(os.fsdecode(spec["folder"])), Layout(**spec["layout"])
         self._agent_of = {token: agent for agent, token in enumerate(spec["tokens"])}
-        self._assembler = Assembler(self._layout)
+        self._unheard = set(self._agent_of.values())
+        self._assembler = Assembler(self._layout, spec["patience"])
+        self._assembler.absent.update(spec["absent"])
         self._dropped = 0
 
     def run(self) -> None:
         try:
-            with Recorder(self._folder, self._layout) as recorder:
-                self._member.send("ready")
+            with Recorder(self._folder, self._layout, self._assembler.skip) as recorder:
                 with contextlib.suppress(Stop):
                     self._follow(recorder)
                 self._drain()
@@ -50,16 +50,29 @@ class Monitor:
             self._member.send("done", halt=halt and asdict(halt), dropped=self._dropped)
 
     def _follow(self, recorder: Recorder) -> None:
-        lifeline = sys.stdin.fileno()
-        poller = zmq.Poller()
-        poller.register(self._intake, zmq.POLLIN)
-        poller.register(lifeline, zmq.POLLIN)
+        lifeline, poller = sys.stdin.fileno(), zmq.Poller()
+        for source in (self._intake, self._member.socket, lifeline):
+            poller.register(source, zmq.POLLIN)
         while not self._assembler.is_complete():
             if lifeline in dict(poller.poll(self._member.wait_ms)):
                 return
             self._take_reports()
+            self._heed_coordinator()
             self._record(recorder)
-            self._member.keep_alive()
+            awaited = [self._layout.agents[agent] for agent in self._unheard]
+            self._member.keep_alive(awaited=awaited, dropped=self._dropped)
+
+    def _heed_coordinator(self) -> None:
+        for message in self._member.messages():
+            agent = message["agent"]
+            if message["type"] == "absent":
+                self._assembler.absent.add(agent)
+            elif message["type"] == "returning":
+                self._assembler.absent.discard(agent)
+                tick, state = self._assembler.checkpoints.get(agent, (0, None))
+                self._member.send(
+                    "checkpoint", agent=self._layout.agents[agent], tick=tick, state=state
+                )
 
     def _drain(self) -> None:
         deadline = time.monotonic() + _LONGEST_DRAIN
@@ -71,10 +84,15 @@ class Monitor:
     def _take_reports(self) -> None:
         for frames in wire.waiting_frames(self._intake):
             try:
-                token, rows, status = msgpack.unpackb(frames[0])
-                self._assembler.add(self._agent_of[token], rows, status)
+                token, first, rows, status = msgpack.unpackb(frames[0].bytes)
+                self._assembler.add(agent := self._agent_of[token], first, rows, status)
             except (ValueError, TypeError, KeyError):
                 self._dropped += 1
+                continue
+            if agent in self._unheard:
+                self._unheard.remove(agent)
+                if not self._unheard:
+                    self._member.send("ready")
 
     def _record(self, recorder: Recorder, including_partial: bool = False) -> None:
         for rows in self._assembler.blocks(including_partial):
@@ -83,10 +101,19 @@ class Monitor:
 
 
 def main() -> None:
-    context = wire.new_context()
+    ticket, context = read_order(), wire.new_context()
+    member, intake = Member(context, ticket, "monitor", ""), wire.new_socket(context, zmq.PULL)
+    intake.rcvhwm = 64
+    member.connect()
+    if ticket["keys"] is not None:
+        Gatekeeper(context, ticket["allowed"])
     with contextlib.suppress(Stop):
-        Monitor(context, read_ticket()).run()
-    context.destroy()
+        try:
+            member.say_hello(intake=wire.listen(intake, ticket["site"], ticket["keys"]))
+        except PidsyncError as error:
+            member.say_hello(problem=str(error))
+        Monitor(member, intake).run()
+    wire.close(context)
 
 
 if __name__ == "__main__":

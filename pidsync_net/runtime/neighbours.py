@@ -9,90 +9,121 @@ import zmq.backend
 
 from pidsync_net.core.tables import Floats, Tables
 from pidsync_net.runtime import wire
-from pidsync_net.runtime.wire import Context, Socket
+from pidsync_net.runtime.wire import Endpoint, Socket, Ticket
 
 # The link, the first stamp, how many samples, their values, and their integrals.
 Batch = tuple[int, int, int, Floats, Floats]
 
 _NOTHING_YET = -2
+_NEVER = 2**62
 _NO_WAIT = int(zmq.NOBLOCK)
+# In real time, samples that wait this long for a neighbour are of no more use to it.
+_REALTIME_QUEUE = 100
 # The compiled method, without pyzmq's Python wrapper around it.
 _send_frame = zmq.backend.Socket.send
 
 
 class Peer(TypedDict):
-    """How to reach a neighbour. A token is a secret that only a link's two ends know."""
+    """How to reach a neighbour. A token is a secret that only a link's two ends know.
+
+    A neighbour that is lost has no endpoint. Lockstep waits for it unless it is `dropped`.
+    """
 
     name: str
-    address: str
+    endpoint: Endpoint | None
+    dropped: bool
     send_token: int
     receive_token: int
 
 
 class Neighbours:
-    """`peers` are in the order of the tables' links. `idle` is called during any long wait.
-
-    `queue` is how many messages may wait for a neighbour, or 0 for any number.
-    """
+    """`peers` are in the order of the tables' links. `idle` is called during any long wait."""
 
     def __init__(
         self,
-        context: Context,
         inbox: Socket,
+        ticket: Ticket,
         peers: list[Peer],
         net: Tables,
+        first_tick: int,
         idle: Callable[[], None],
-        queue: int,
     ) -> None:
         self.inbox = inbox
         self.dropped = 0
-        # The newest stamp that has come on each link.
+        # For each link: the newest stamp that has come, and by how many ticks it may lag.
         self.received = [_NOTHING_YET] * len(peers)
-        self._peers, self._net, self._idle = peers, net, idle
+        self.lags = list(net.delay)
+        self.next_stamp = first_tick
+        self._ticket, self._peers, self._net, self._idle = ticket, peers, net, idle
         self._link_of = {peer["receive_token"]: link for link, peer in enumerate(peers)}
-        self._outboxes = [(peer["send_token"], _connect(context, peer, queue)) for peer in peers]
+        self._outboxes: dict[int, tuple[int, Socket]] = {}
         self._pack = msgpack.Packer(buf_size=1024).pack
         self._shared_integrals = net.integral_order if net.opposite_row else 0
+        self._largest_frame = 64 + 9 * net.depth * (net.order + self._shared_integrals)
+        for peer in peers:
+            self.relink(peer)
 
-    def greet(self) -> None:
-        """Proves every link with an empty batch before the start."""
-        self.send(0, [])
+    def relink(self, peer: Peer) -> None:
+        """Takes news of a neighbour. A greeting tells it from which stamp on it will hear us."""
+        link, net = self._link_of[peer["receive_token"]], self._net
+        if link in self._outboxes:
+            self._outboxes.pop(link)[1].close()
+        if peer["dropped"] or self.lags[link] == _NEVER:
+            first_missing = max(0, self.received[link] + 1)
+            self._set_hole(link, first_missing, _NEVER if peer["dropped"] else first_missing)
+        self.lags[link] = _NEVER if peer["dropped"] else net.delay[link]
+        if peer["endpoint"] is not None:
+            socket = wire.new_socket(self.inbox.context, zmq.PUSH)
+            # Lockstep bounds what is in flight by itself, and must lose none of it.
+            socket.sndhwm = _REALTIME_QUEUE if self._ticket["paced"] else 0
+            wire.connect(socket, peer["endpoint"], self._ticket["keys"])
+            self._outboxes[link] = peer["send_token"], socket
+            self.send_to(link, self.next_stamp, [])
+
+    def wait_for_greetings(self) -> None:
         while _NOTHING_YET in self.received:
             self.receive()
 
-    def unheard(self) -> list[str]:
-        pairs = zip(self._peers, self.received, strict=True)
-        return [peer["name"] for peer, stamp in pairs if stamp == _NOTHING_YET]
+    def awaited(self, tick: int) -> list[str]:
+        """The neighbours that have not greeted, or whose sample this tick needs in lockstep."""
+        links = zip(self._peers, self.received, self.lags, strict=True)
+        return [
+            peer["name"]
+            for peer, stamp, lag in links
+            if lag < _NEVER and stamp < max(-1, tick - lag)
+        ]
 
-    def send(self, stamp: int, values: Floats) -> None:
-        """The agent's samples from `stamp` on. It never waits: a full queue loses them."""
-        pack, link = self._pack, 0
-        integrals: tuple[float, ...] = ()
-        for token, socket in self._outboxes:
-            if self._shared_integrals:
-                integrals, link = self._integrals(link, stamp, len(values)), link + 1
+    def send(self, values: Floats) -> None:
+        """The agent's samples from `next_stamp` on. It never waits: a full queue loses them."""
+        stamp, pack = self.next_stamp, self._pack
+        self.next_stamp = stamp + len(values) // self._net.order
+        for link, (token, socket) in self._outboxes.items():
+            integrals = self._integrals(link, stamp) if self._shared_integrals else ()
             try:  # noqa: SIM105 (contextlib.suppress costs too much here)
                 _send_frame(socket, pack((token, stamp, values, integrals)), _NO_WAIT)
             except zmq.Again:
                 pass
 
+    def send_to(self, link: int, stamp: int, values: Floats) -> None:
+        token, socket = self._outboxes[link]
+        socket.send(self._pack((token, stamp, values, ())), _NO_WAIT)
+
     def receive(self) -> Batch | None:
-        """The next message. None if none came in time, or if it was not a neighbour's samples."""
+        """The next message. None if none came in time, or if it held no news from a neighbour."""
         try:
-            token, stamp, values, integrals = msgpack.unpackb(self.inbox.recv())
+            if len(frame := self.inbox.recv()) > self._largest_frame:
+                raise ValueError
+            token, stamp, values, integrals = msgpack.unpackb(frame)
             link = self._link_of[token]
             sum(integrals, sum(values))  # Raises unless they are all numbers.
             count, rest = divmod(len(values), self._net.order)
-            is_whole = not rest and len(integrals) == count * self._shared_integrals
-            if (
-                is_whole
-                and type(stamp) is int
-                and stamp > self.received[link]
-                and count <= self._net.depth
+            if rest or count > self._net.depth or len(integrals) != count * self._shared_integrals:
+                raise ValueError
+            if (type(stamp) is int and stamp == self.received[link] + 1) or self._is_news(
+                link, stamp, count
             ):
                 self.received[link] = stamp + count - 1
                 return link, stamp, count, values, integrals
-            self.dropped += 1
         except zmq.Again:
             pass
         except (ValueError, TypeError, KeyError):
@@ -109,10 +140,25 @@ class Neighbours:
             row, width = net.opposite_row[link], net.integral_order
             _fill(net.integral_history, row, net.depth, slot, width, integrals)
 
-    def _integrals(self, link: int, stamp: int, values: int) -> tuple[float, ...]:
+    def _is_news(self, link: int, stamp: int, count: int) -> bool:
+        """For a batch that does not follow the last: a neighbour that restarts repeats or skips."""
+        if type(stamp) is not int or not 0 <= stamp < _NEVER:
+            raise ValueError
+        expected = max(0, self.received[link] + 1)
+        if stamp > expected:
+            if self._net.is_steady:
+                raise ValueError  # These links cannot do without a sample.
+            if self.lags[link] != _NEVER:
+                self._set_hole(link, expected, stamp)
+        return stamp + count - 1 > self.received[link]
+
+    def _set_hole(self, link: int, first: int, end: int) -> None:
+        self._net.faults.hole[2 * link : 2 * link + 2] = first, end
+
+    def _integrals(self, link: int, first_stamp: int) -> tuple[float, ...]:
         net, width = self._net, self._shared_integrals
-        stamps = range(stamp, stamp + values // net.order)
-        starts = ((link * net.depth + each % net.depth) * width for each in stamps)
+        stamps = range(first_stamp, self.next_stamp)
+        starts = ((link * net.depth + stamp % net.depth) * width for stamp in stamps)
         return tuple(x for start in starts for x in net.integral_history[start : start + width])
 
 
@@ -123,10 +169,3 @@ def _fill(rings: Floats, row: int, depth: int, slot: int, width: int, values: Fl
         values = values[:room]
     start = (row * depth + slot) * width
     rings[start : start + len(values)] = values
-
-
-def _connect(context: Context, peer: Peer, queue: int) -> Socket:
-    socket = wire.new_socket(context, zmq.PUSH)
-    socket.sndhwm = queue
-    socket.connect(peer["address"])
-    return socket

@@ -7,32 +7,52 @@ import resource
 import signal
 import subprocess
 import sys
+import tempfile
+from collections.abc import Mapping
+from typing import Any
 
-from pidsync_net.runtime.wire import Ticket
+from pidsync_net.errors import PidsyncError
+
+
+def module_command(module: str) -> list[str]:
+    # -P: a file of the user's in the working folder must not stand in for a library.
+    return [sys.executable, "-P", "-m", module]
 
 
 class Child:
-    """A module of ours, run as a process. Its standard input is its lifeline.
+    """A host or the monitor, perhaps behind ssh. Its standard input is its lifeline.
 
-    The ticket goes down that pipe, where no other user can see it. The pipe closes when the
-    coordinator ends, however it ends, and the child takes that as the order to stop.
+    Its order goes down that pipe, where no other user can see it. The pipe closes when the
+    coordinator ends, however it ends, and the child takes that as the signal to stop.
     """
 
-    def __init__(self, module: str, ticket: Ticket) -> None:
-        self._process = subprocess.Popen(
-            # -P: a file of the user's in the working folder must not stand in for a library.
-            [sys.executable, "-P", "-m", module],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            bufsize=0,
-            # Ctrl-C then reaches the coordinator alone, which ends the others in order.
-            start_new_session=True,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        )
+    def __init__(self, command: list[str], order: Mapping[str, Any], keep_errors: bool) -> None:
+        # A file rather than a pipe, which would block a child that writes much.
+        self._errors = tempfile.TemporaryFile() if keep_errors else None  # noqa: SIM115
+        try:
+            self._process = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=self._errors,
+                bufsize=0,
+                # Ctrl-C then reaches the coordinator alone, which ends the others in order.
+                start_new_session=True,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            )
+        except OSError as error:
+            raise PidsyncError(f"{command[0]} cannot be started ({error.strerror}).") from None
         assert self._process.stdin is not None
         self._lifeline = self._process.stdin
         with contextlib.suppress(BrokenPipeError):
-            self._lifeline.write(json.dumps(ticket).encode() + b"\n")
+            self._lifeline.write(json.dumps(order).encode() + b"\n")
+
+    def last_words(self) -> str:
+        if self._errors is None:
+            return ""
+        self._errors.seek(max(0, self._errors.seek(0, os.SEEK_END) - 2000))
+        line = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        return "".join(filter(str.isprintable, line))
 
     def exit_code(self) -> int | None:
         return self._process.poll()
@@ -48,14 +68,24 @@ class Child:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
+        if self._errors is not None:
+            self._errors.close()
 
 
-def read_ticket() -> Ticket:
+def read_order() -> Any:
     line = sys.stdin.buffer.readline()
     if not line:
         sys.exit()  # The coordinator is already gone.
-    ticket: Ticket = json.loads(line)
-    return ticket
+    return json.loads(line)
+
+
+def core_count() -> int:
+    """Those that this process may use, which under a batch system is not all."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory_bytes() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def allow_descriptors(wanted: int) -> int:
@@ -64,7 +94,10 @@ def allow_descriptors(wanted: int) -> int:
     if soft == resource.RLIM_INFINITY or soft >= wanted:
         return wanted
     allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+    try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+    except (ValueError, OSError):  # macOS has a ceiling below the hard limit.
+        return soft
     return allowed
 
 

@@ -18,7 +18,7 @@ _MOST_READ_LATE = 10_000
 
 
 class RealtimeClock:
-    """Tick k is due at `start` + k·period on this machine's monotonic clock."""
+    """Tick k is due at `start` + k·period on the coordinator's clock."""
 
     def __init__(self, agent: "Agent", start: float, wait: float) -> None:
         self._agent, self._start, self._wait = agent, start, wait
@@ -31,14 +31,15 @@ class RealtimeClock:
         agent, net, rows = self._agent, self._agent.net, self._agent.telemetry.rows
         transform, input_gain, advance, disturbance = agent.plant
         for tick in agent.ticks:
-            deadline = self._start + tick * net.period
+            deadline = self._start + tick * net.period + agent.clock_offset[0]
             self._sleep_until(deadline)
             slot = sense(net, transform, 0, tick)
             for link in range(len(net.delay)):
                 draw_fate(net.faults, net.depth, link, tick)
             is_missed = time.monotonic() >= deadline + net.period
             if not is_missed:
-                agent.neighbours.send(tick, net.history[slot : slot + net.order])
+                agent.neighbours.next_stamp = tick
+                agent.neighbours.send(net.history[slot : slot + net.order])
                 self._collect(tick, deadline + self._wait * net.period)
             held = net.inputs[0]
             if (status := steer(net, transform, input_gain, advance, 0, tick)) != RUNNING:

@@ -103,7 +103,7 @@ def build_scenario(
         for key, value in overrides:
             with located(f"{option} {key}"):
                 set_key(document, key, copy.deepcopy(value))
-        settings = validate(document)
+        settings = validate(document, Settings)
         _check_duration(settings, notices)
         plant = resolve_plant(settings, notices)
         _check_control(settings.control, plant.order, notices)

@@ -38,7 +38,7 @@ def _coupling_gain(value: object) -> object:
     return value
 
 
-def _listed(value: object) -> object:
+def listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
@@ -47,7 +47,7 @@ PositiveSeconds = Annotated[float, BeforeValidator(_positive_seconds)]
 Positive = Annotated[float, Field(gt=0)]
 Name = Annotated[str, BeforeValidator(agent_name)]
 Expression = Annotated[str, BeforeValidator(_expression_text)]
-Numbers = Annotated[list[float], BeforeValidator(_listed)]
+Numbers = Annotated[list[float], BeforeValidator(listed)]
 Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
@@ -102,7 +102,7 @@ class InitialTable(Table):
 
 class ChoicesTable(Table):
     scale: Positive | None = None
-    fractions: Annotated[list[Fraction], BeforeValidator(_listed)] | None = None
+    fractions: Annotated[list[Fraction], BeforeValidator(listed)] | None = None
     l: Annotated[float | Literal["theorem"], BeforeValidator(_coupling_gain)] | None = None
 
 
@@ -172,7 +172,7 @@ class OverrideTable(LinkKeys, LinkSelection):
 
 
 class LinkTable(LinkKeys):
-    override: Annotated[list[OverrideTable], BeforeValidator(_listed)] = []
+    override: Annotated[list[OverrideTable], BeforeValidator(listed)] = []
 
 
 class EventTable(LinkSelection):
@@ -199,6 +199,7 @@ class EventTable(LinkSelection):
 
 class RealtimeTable(Table):
     wait: Annotated[float, Field(ge=0, le=0.9)] = 0.5
+    buffer: PositiveSeconds = 30.0
 
 
 class DisturbanceTable(Table):
@@ -210,6 +211,8 @@ class DisturbanceTable(Table):
 
 class TimeoutsTable(Table):
     start: PositiveSeconds = 60.0
+    link: PositiveSeconds = 20.0
+    lease: PositiveSeconds = 30.0
     silence: PositiveSeconds = 30.0
     symbolic: PositiveSeconds = 30.0
 
@@ -221,13 +224,13 @@ class Settings(Table):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     tolerance: Positive = 1e-3
     clock: Literal["lockstep", "realtime"] = "lockstep"
-    on_agent_loss: Literal["abort"] = "abort"
+    on_agent_loss: Literal["abort", "continue", "restart"] = "abort"
     network: NetworkTable = NetworkTable()
     agent: AgentTable = AgentTable()
     initial: InitialTable = InitialTable()
     control: ControlTable = ControlTable()
     link: LinkTable = LinkTable()
-    disturbance: Annotated[list[DisturbanceTable], BeforeValidator(_listed)] = []
-    event: Annotated[list[EventTable], BeforeValidator(_listed)] = []
+    disturbance: Annotated[list[DisturbanceTable], BeforeValidator(listed)] = []
+    event: Annotated[list[EventTable], BeforeValidator(listed)] = []
     realtime: RealtimeTable = RealtimeTable()
     timeouts: TimeoutsTable = TimeoutsTable()

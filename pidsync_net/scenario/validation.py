@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pidsync_net.errors import InputError, excerpt, suggestion
 from pidsync_net.scenario.schema import Settings, Table
+
+Root = TypeVar("Root", bound=Table)
 
 _MOST_PROBLEMS = 5
 _WANTED = {
@@ -18,16 +20,20 @@ _WANTED = {
     "float_type": "a number, without quotes",
     "int_type": "a whole number",
     "string_type": "text in quotes",
+    "string_pattern_mismatch": "one line of text, not empty",
     "bool_type": "true or false",
 }
 
 
-def validate(document: dict[str, Any]) -> Settings:
+def validate(document: dict[str, Any], schema: type[Root]) -> Root:
     try:
-        return Settings.model_validate(document)
+        return schema.model_validate(document)
     except ValidationError as error:
         problems = error.errors(include_url=False)
-        lines = [f"{key_path(each['loc'])}: {_explain(each)}" for each in problems[:_MOST_PROBLEMS]]
+        lines = [
+            f"{key_path(each['loc'])}: {_explain(each, schema)}"
+            for each in problems[:_MOST_PROBLEMS]
+        ]
         if len(problems) > _MOST_PROBLEMS:
             lines.append(f"(and {len(problems) - _MOST_PROBLEMS} more)")
         raise InputError("\n  ".join(lines)) from None
@@ -37,9 +43,9 @@ def key_path(steps: Sequence[str | int]) -> str:
     return "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in steps).removeprefix(".")
 
 
-def table_at(steps: Sequence[str | int]) -> type[Table] | None:
+def table_at(steps: Sequence[str | int], schema: type[Table] = Settings) -> type[Table] | None:
     """The schema of the table that these keys lead to."""
-    return dict(_tables(Settings, ())).get(tuple(step for step in steps if isinstance(step, str)))
+    return dict(_tables(schema, ())).get(tuple(step for step in steps if isinstance(step, str)))
 
 
 def _tables(
@@ -56,11 +62,11 @@ def _keys(table: type[Table]) -> list[str]:
     return [field.alias or name for name, field in table.model_fields.items()]
 
 
-def _explain(problem: ErrorDetails) -> str:
+def _explain(problem: ErrorDetails, schema: type[Table]) -> str:
     given, context = problem["input"], problem.get("ctx", {})
     match problem["type"]:
         case "extra_forbidden":
-            return _unknown_key(problem["loc"])
+            return _unknown_key(problem["loc"], schema)
         case "missing":
             return "this key is missing. Add it."
         case "value_error":
@@ -78,12 +84,12 @@ def _explain(problem: ErrorDetails) -> str:
     return f"{excerpt(given)} does not fit. Make it {wanted}."
 
 
-def _unknown_key(location: Sequence[str | int]) -> str:
+def _unknown_key(location: Sequence[str | int], schema: type[Table]) -> str:
     *parents, key = location
-    homes = [path for path, table in _tables(Settings, ()) if key in _keys(table)]
+    homes = [path for path, table in _tables(schema, ()) if key in _keys(table)]
     if homes:
         # Of the tables that have the key, the least nested and first.
         path = min(homes, key=len)
         home = f"in [{'.'.join(path)}]" if path else "at the top, above every [table]"
         return f"this key does not belong here. Put it {home}."
-    return f"unknown key. {suggestion(str(key), _keys(table_at(parents) or Settings))}"
+    return f"unknown key. {suggestion(str(key), _keys(table_at(parents, schema) or schema))}"

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,11 +34,17 @@ class Graph:
         return self._indices[name]
 
     def laplacian(self) -> sparse.csr_array:
-        first, second, weights = np.array(self.edges).T
+        first, second, weights = np.array(self.edges).reshape(-1, 3).T
         size = len(self.names)
         upper = sparse.coo_array((weights, (first.astype(int), second.astype(int))), (size, size))
         adjacency = upper + upper.T
         return (sparse.diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
+
+    def without(self, names: Collection[str]) -> "Graph":
+        kept = [index for index, name in enumerate(self.names) if name not in names]
+        new = {old: index for index, old in enumerate(kept)}
+        edges = ((new[i], new[j], weight) for i, j, weight in self.edges if i in new and j in new)
+        return Graph(tuple(self.names[index] for index in kept), tuple(edges))
 
     def parts(self) -> list[list[str]]:
         count, labels = connected_components(self.laplacian(), directed=False)

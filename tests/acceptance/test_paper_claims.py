@@ -51,7 +51,9 @@ def test_uncoupled_agents_stay_apart(name):
     assert summary["final_error"] > 1
 
 
-@pytest.mark.parametrize("path", sorted(LAUNCH.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(set(LAUNCH.glob("*.toml")) - {LAUNCH / "hosts.toml"}), ids=lambda path: path.stem
+)
 def test_each_launch_file_opens_by_saying_what_to_expect(path):
     comment = path.read_text().split("\nduration")[0]
     assert all(line.startswith("#") for line in comment.splitlines())

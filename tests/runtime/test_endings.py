@@ -57,7 +57,7 @@ def test_a_frozen_agent_is_named_and_removed(live_run):
     code, summary = run.result()
     run.wait_until_gone()
     assert code == 1
-    assert "nothing was heard from agent 2 for 2 s" in summary["reason"]
+    assert "agent 2 was silent for 2 s" in summary["reason"]
 
 
 def test_a_frozen_agent_does_not_outlive_a_killed_coordinator(live_run):

@@ -55,6 +55,7 @@ def test_stray_messages_change_nothing(live_run):
         msgpack.packb([1, 0, [9.0, 9.0], []]),
         msgpack.packb({"type": "failed"}),
     ]
+    strays.append(bytes(2**20))
     with zmq.Context() as context:
         for address in listening(run):
             for kind in (zmq.PUSH, zmq.DEALER):
@@ -65,7 +66,7 @@ def test_stray_messages_change_nothing(live_run):
                         socket.send(stray)
     code, summary = run.result()
     assert code == 0
-    assert summary["dropped_messages"] > 0
+    assert summary["dropped_messages"] >= len(strays)
     expected = trajectory(plan_of(duration=150)).states
     np.testing.assert_array_equal(recorded(run.folder).states, expected)
 
@@ -73,8 +74,8 @@ def test_stray_messages_change_nothing(live_run):
 def test_the_start_barrier_names_who_is_missing(monkeypatch):
     admit = Roster._admit
 
-    def ignore_agent_3(roster, route, hello):
-        return None if hello.get("name") == "3" else admit(roster, route, hello)
+    def ignore_agent_3(roster, line, key, hello):
+        return None if hello.get("name") == "3" else admit(roster, line, key, hello)
 
     monkeypatch.setattr(Roster, "_admit", ignore_agent_3)
     summary = pidsync("run", write_scenario(timeouts={"start": 6}), exit_code=1)
@@ -91,8 +92,8 @@ def test_the_start_barrier_names_a_link_that_does_not_come_up(monkeypatch):
         send(roster, seat, kind, **fields)
 
     monkeypatch.setattr(Roster, "send", spoil_a_link)
-    summary = pidsync("run", write_scenario(timeouts={"start": 6}), exit_code=1)
-    assert "Missing: agent 2 (which waits for 1" in summary["reason"]
+    summary = pidsync("run", write_scenario(timeouts={"link": 4}), exit_code=1)
+    assert "agent 1 cannot reach agent 2 at 127.0.0.1:" in summary["reason"]
 
 
 def test_a_users_file_does_not_stand_in_for_a_library():

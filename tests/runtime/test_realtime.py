@@ -1,9 +1,8 @@
 """The real-time clock. Periods are long, so that a busy machine does not decide the outcome."""
 
-import time
-
 import numpy as np
-from helpers import invoke, manual, pidsync, recorded, wait_until, write_scenario
+from helpers import invoke, manual, pidsync, recorded, write_scenario
+from live import hold
 
 SLOW = {"clock": "realtime", "period": "100ms", "realtime": {"wait": 0.9}}
 
@@ -30,8 +29,7 @@ def test_a_run_takes_its_duration_and_matches_the_simulation_while_on_time():
 def test_a_paused_agent_stalls_nobody_and_then_rejoins_the_wall_clock(live_run):
     run = live_run(**SLOW, duration=8, control=manual(0.5, 0.8), link={"expiry": 0.3})
     run.agents["1"].suspend()
-    resume_at = time.monotonic() + 2
-    wait_until(lambda: time.monotonic() > resume_at)
+    hold(2)
     run.agents["1"].resume()
     code, summary = run.result()
     samples = recorded(run.folder)

@@ -1,0 +1,92 @@
+"""A run's summary, as the terminal shows it."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pidsync_net.cli.design import named_gains
+from pidsync_net.errors import listing
+
+if TYPE_CHECKING:
+    from pidsync_net.plan.plan import Plan
+
+
+def summary_fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str]]:
+    fields = [("Verdict", _verdict(summary, plan.scenario.settings.tolerance))]
+    for label, key in (("Error", "error"), ("Input", "input")):
+        if (final := summary[f"final_{key}"]) is not None:
+            text = f"{final:.3g} at t = {summary['ticks'] * plan.common['period']:g} s"
+            if (tail := summary[f"tail_{key}"]) is not None:
+                text += f", at most {tail:.3g} over the last tenth"
+            fields.append((label, text))
+    agents = "agent processes" if "agent_pids" in summary else "simulated agents"
+    return [
+        *fields,
+        *_link_fields(summary["links"], summary["timing"]),
+        *_cluster_fields(summary),
+        ("Gains", f"{named_gains(plan.design)} ({plan.design.method})"),
+        (
+            "Ran",
+            f"{summary['agents']:,} {agents}, {summary['ticks']:,} ticks in "
+            f"{summary['run_seconds']:.2f} s (start-up {summary['startup_seconds']:.2f} s)",
+        ),
+        ("Results", summary["out"]),
+    ]
+
+
+def _link_fields(
+    links: dict[str, Any] | None, timing: dict[str, Any] | None
+) -> list[tuple[str, str]]:
+    from pidsync_net.scenario.times import format_seconds
+
+    if links is None:
+        return []
+    parts = []
+    if links["loss"]:
+        parts.append(f"{links['loss']:.1%} lost, in bursts of {links['mean_burst']:,.1f} samples")
+    if links["silent_share"] < 1:
+        ages = format_seconds(links["mean_age"], 3), format_seconds(links["max_age"], 3)
+        parts.append("sample age {} on average, {} at most".format(*ages))
+    if links["silent_share"] >= 0.005:
+        parts.append(f"silent {links['silent_share']:.0%} of the time")
+    fields = [("Links", "; ".join(parts))]
+    if timing is not None:
+        mean, worst = (format_seconds(timing[key], 2) for key in ("mean_lateness", "max_lateness"))
+        overruns = f"{timing['overrun_share']:.2%} of ticks overran"
+        fields.append(("Timing", f"{overruns}; inputs were set {mean} late, {worst} at worst"))
+        if timing["likely_cause"]:
+            cause = click.style("timing, not the gains, is the likely cause", fg="yellow")
+            cure = "Lengthen the period, or lower the load."
+            fields.append(("Cause", f"{cause}: under a perfect clock they succeed. {cure}"))
+    return fields
+
+
+def _cluster_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    hosts, restarts = summary.get("hosts", []), summary.get("restarts", {})
+    gaps = [f"{x['agent']} from {x['from']:g} to {x['to']:g} s" for x in summary["gaps"]]
+    lists = {
+        "Hosts": [f"{x['name']} ({len(x['agents'])} agents)" for x in hosts if len(hosts) > 1],
+        "Lost": summary.get("lost_agents", []),
+        "Restarts": [name + f" ({count} times)" * (count > 1) for name, count in restarts.items()],
+        "Split": [f"{{{listing(part)}}}" for part in summary.get("parts") or []],
+        "Gaps": gaps,
+    }
+    return [(label, listing(items, 6)) for label, items in lists.items() if items]
+
+
+def _verdict(summary: dict[str, Any], tolerance: float) -> str:
+    match summary["verdict"], summary["free"]:
+        case "synchronized", True:
+            colour, words = "green", "synchronized, and free"
+            why = f"the error and every input stay within {tolerance:g}"
+        case "synchronized", False:
+            colour, words = "yellow", "synchronized, but not free"
+            why = f"the error stays within {tolerance:g}, and the inputs do not"
+        case "not_synchronized", _:
+            colour, words = "red", "not synchronized"
+            why = f"the error does not stay within {tolerance:g}"
+        case "diverged", _:
+            colour, words, why = "red", "diverged", summary["reason"]
+        case _:
+            return f"none ({summary['status']})"
+    return f"{click.style(words, fg=colour)}: {why}"

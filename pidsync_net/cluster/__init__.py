@@ -1,0 +1,1 @@
+"""Several machines: keys, addresses, the hosts file, ssh, and placing the agents."""
