@@ -74,8 +74,9 @@ class Lab:
         (self.folder / "known").write_text(f"* {(self.folder / 'server.pub').read_text()}")
         self.ssh_config.write_text(
             "".join(f"Host {host}\n  HostName {address}\n" for host, address in ADDRESSES.items())
-            + f"Host *\n  IdentityFile {self.folder}/user\n  UserKnownHostsFile {self.folder}/known\n"
-            + "  IdentitiesOnly yes\n  IdentityAgent none\n  UpdateHostKeys no\n"
+            + f"Host *\n  IdentityFile {self.folder}/user\n  IdentitiesOnly yes\n"
+            + f"  UserKnownHostsFile {self.folder}/known\n  UpdateHostKeys no\n"
+            + "  IdentityAgent none\n"
         )
         self._servers = {process.pid for process in self.processes()}
 

@@ -78,10 +78,10 @@ def hold(seconds):
 
 def troubled(clock, integral_order, policy, duration=14, **tables):
     """Six agents that a push keeps apart until late in the run, so that they must resynchronize."""
-    duration = duration if clock == "realtime" else 200
+    duration = duration if clock == "realtime" else 100
     return {
         "duration": duration,
-        "period": "25ms" if clock == "realtime" else "10ms",
+        "period": "25ms",
         "clock": clock,
         "on_agent_loss": policy,
         "network": {"topology": "complete:6"},

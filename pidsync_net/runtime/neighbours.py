@@ -93,6 +93,12 @@ class Neighbours:
             if lag < _NEVER and stamp < max(-1, tick - lag)
         ]
 
+    def lacks(self, tick: int) -> bool:
+        """Whether a neighbour that has not been dropped is yet to send this tick's sample."""
+        return any(
+            x < tick and lag < _NEVER for x, lag in zip(self.received, self.lags, strict=True)
+        )
+
     def send(self, values: Floats) -> None:
         """The agent's samples from `next_stamp` on. It never waits: a full queue loses them."""
         stamp, pack = self.next_stamp, self._pack

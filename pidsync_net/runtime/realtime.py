@@ -67,7 +67,7 @@ class RealtimeClock:
         for _ in range(len(self._early)):
             self._take(self._early.popleft(), tick)
         read_late = 0
-        while min(neighbours.received) < tick and read_late < _MOST_READ_LATE:
+        while neighbours.lacks(tick) and read_late < _MOST_READ_LATE:
             remaining = until - time.monotonic()
             read_late += remaining <= 0
             # Polling counts whole milliseconds, so the last fraction is slept.

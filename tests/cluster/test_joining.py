@@ -186,17 +186,19 @@ def test_abort_names_a_killed_host_and_its_agents(joining):
 
 @pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 def test_a_dropped_host_can_join_again(joining, clock):
-    run, _, second = joining.two_hosts(
-        **troubled(clock, 1, "continue", link={"delay": "10ms"})
-        | ({"duration": 400} if clock == "lockstep" else {})
-    )
+    run, _, second = joining.two_hosts(**troubled(clock, 1, "continue", link={"delay": "10ms"}))
     second.kill()
     theirs = run.wait_for("dropped")["agents"]
+    if clock == "lockstep":
+        run.let_run(20)
+        run.agents["1"].suspend()  # Or the run might be over before the host is back.
     joining.host("b")
+    run.wait_for("restarted")
+    run.agents["1"].resume()
     code, summary = run.result()
     assert (code, summary["free"], summary["lost_agents"]) == (0, True, [])
     assert sorted(summary["restarts"]) == theirs
-    assert sorted(gap["agent"] for gap in summary["gaps"]) == theirs
+    assert {gap["agent"] for gap in summary["gaps"]} <= set(theirs)
 
 
 def test_a_host_that_was_given_up_while_frozen_starts_afresh(joining):

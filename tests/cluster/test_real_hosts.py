@@ -168,8 +168,7 @@ def test_continue_survives_a_killed_agent_and_a_killed_host(lab, over_ssh, integ
 
 @pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 def test_a_short_cut_loses_nobody(lab, over_ssh, clock):
-    tables = troubled(clock, 1, "abort") | ({"duration": 30} if clock == "lockstep" else {})
-    run = over_ssh(**tables)
+    run = over_ssh(**troubled(clock, 1, "abort"))
     with lab.cut("b"):
         hold(2)
     code, summary = run.result()
@@ -241,7 +240,8 @@ def test_doctor_names_both_ends_of_a_blocked_link(lab):
 def test_a_full_disk_gives_a_clear_error_and_a_readable_recording(lab):
     Path("disk").mkdir()
     write_scenario(duration=600)
-    script = 'mount -t tmpfs -o size=300k none disk; "$@" run test.toml --out disk/r; echo $?; cp -r disk/r .'
+    script = 'mount -t tmpfs -o size=300k none disk; "$@" run test.toml --out disk/r; echo $?; '
+    script += "cp -r disk/r ."
     command = ["unshare", "--mount", "sh", "-c", script, "sh", *COMMAND]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert result.stdout.endswith("1\n")
