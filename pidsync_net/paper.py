@@ -85,6 +85,9 @@ def lyapunov_along(folder: str | os.PathLike[str]) -> tuple[Array, Array]:
         raise InputError(
             f"{folder}: V needs the collection of Algorithm 1 or 2, not {method} gains."
         )
+    layout = recording.layout
+    if scenario.beyond_the_paper or layout.axes > 1 or layout.offsets:
+        raise InputError(f"{folder}: V is for the paper's network, with one axis and no formation.")
     if agents * scenario.design_order > _LARGEST_STACKED_STATE:
         raise InputError(f"{folder}: M̃ is limited to {_LARGEST_STACKED_STATE} rows.")
     choices, algorithm = design[method], algorithm1 if method == "algorithm1" else algorithm2

@@ -59,7 +59,12 @@ def trajectory(plan, compiled=False):
     """A simulation held in memory: states[tick, agent, k], inputs[tick, agent] and error[tick]."""
     simulation = Simulation(plan, compiled)
     block = simulation.layout.block(np.concatenate(list(simulation.blocks())), 0)
-    return SimpleNamespace(**block._asdict(), halt=simulation.halt, links=simulation.layout.links)
+    return SimpleNamespace(
+        **block._asdict(),
+        halt=simulation.halt,
+        links=simulation.layout.links,
+        layout=simulation.layout,
+    )
 
 
 def simulated(**tables):
@@ -78,8 +83,9 @@ def invoke(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
-def pidsync(*arguments, exit_code=0):
-    result = invoke(*arguments, "--json")
+def pidsync(*arguments, exit_code=0, figure=False):
+    skips_figure = arguments[0] in ("run", "simulate") and not figure
+    result = invoke(*arguments, "--json", *["--no-figure"] * skips_figure)
     assert result.exit_code == exit_code, result.stderr
     return strict_json(result.stdout)
 

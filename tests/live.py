@@ -13,7 +13,7 @@ from pidsync_net.results.recording import open_recording
 class LiveRun:
     """A long run in its own process group, as a shell would start it, caught once it records."""
 
-    def __init__(self, folder, *arguments, prefix=(), **tables):
+    def __init__(self, folder, *arguments, prefix=(), figure=False, **tables):
         self.folder = Path(folder)
         scenario = write_scenario(f"{folder}.toml", **{"duration": 100_000} | tables)
         self.command = launch(
@@ -22,6 +22,7 @@ class LiveRun:
             "--out",
             folder,
             "--json",
+            *["--no-figure"] * (not figure),
             *arguments,
             prefix=prefix,
             start_new_session=True,

@@ -57,6 +57,7 @@ def keygen(folder: Path, hosts: Sequence[str], more_hosts: Sequence[str], as_jso
     metavar="SECONDS",
     help="How long to try to join. Default: 60.",
 )
+@common.allow_plant_option
 @common.reports
 def host(
     join: str,
@@ -67,6 +68,7 @@ def host(
     advertise: str | None,
     ports: str | None,
     wait: float,
+    plants: Sequence[str],
     as_json: bool,
 ) -> None:
     """Run this machine's share of the agents, for a coordinator started with --listen."""
@@ -94,6 +96,8 @@ def host(
             keys=own.pair,
             site=ON_LOOPBACK,
             allowed={},
+            plants=list(plants),
+            plant_folders=["."],
         ),
         name=own.name if rank is None else f"{own.name}:{rank}",
         capacity=capacity,

@@ -26,6 +26,15 @@ out_option = click.option(
 )
 
 
+allow_plant_option = click.option(
+    "--allow-plant",
+    "plants",
+    multiple=True,
+    metavar="MODULE:CLASS",
+    help="An external plant that agents on this machine may load. Repeatable.",
+)
+
+
 def takes_scenario(command: Command) -> Command:
     command = click.option(
         "--set",

@@ -52,18 +52,26 @@ def _network(design: "Design") -> Fields:
 
     graph, spectrum, plant = design.scenario.graph, design.spectrum, design.scenario.plant
     text = f"λ2 = {spectrum.lambda_2:.4g}, λmax = {spectrum.lambda_max:.4g}"
+    if design.scenario.leader.exists:
+        text += ", of the Laplacian grounded at the leader"
+    if spectrum.modes.dtype.kind == "c":
+        text += "; these are real parts, and the analysis uses the complex values"
     if not spectrum.complete:
         text += (
             f". Only these two were computed: the design is checked at {len(spectrum.modes)} "
             "points between them, not at every eigenvalue"
         )
+    edges = "directed edges" if graph.directed else "edges"
     kind = "nonlinear" if plant.coefficients is None else "linear"
     about = f"{kind}, of order {plant.order}"
     if plant.spec["transform"] != state_names(plant.order):
         about += f", with z1 = {plant.spec['transform'][0]} and input gain {plant.spec['gain']}"
         about = re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", about)
     return [
-        ("Network", f"{len(graph.names):,} agents, {len(graph.edges):,} edges"),
+        (
+            "Network",
+            f"{len(graph.names):,} agents, {len(graph.edges):,} {edges}",
+        ),
         ("Spectrum", text),
         ("Plant", about),
     ]

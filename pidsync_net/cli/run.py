@@ -17,10 +17,13 @@ if TYPE_CHECKING:
     from pidsync_net.results.outcome import Tally
     from pidsync_net.runtime.cluster import Cluster
 
+figure_option = click.option("--no-figure", is_flag=True, help="Save the time of drawing it.")
+
 
 @click.command()
 @common.takes_scenario
 @common.out_option
+@figure_option
 @click.option(
     "--hosts", type=click.Path(path_type=Path), metavar="FILE", help="Start these by ssh."
 )
@@ -28,16 +31,19 @@ if TYPE_CHECKING:
 @click.option("--expect-hosts", type=click.IntRange(min=1), metavar="K", help="How many will join.")
 @click.option("--keys", type=click.Path(path_type=Path), metavar="DIR", help="From keygen.")
 @click.option("--ports", metavar="FIRST-LAST", help="With --listen: the ports for the monitor.")
+@common.allow_plant_option
 @common.reports
 def run(
     path: Path,
     overrides: Sequence[str],
     out: Path | None,
+    no_figure: bool,
     hosts: Path | None,
     listen: str | None,
     expect_hosts: int | None,
     keys: Path | None,
     ports: str | None,
+    plants: Sequence[str],
     as_json: bool,
 ) -> None:
     """Run the real network: a process per agent, linked by ZeroMQ.
@@ -47,7 +53,8 @@ def run(
     from pidsync_net.experiments.conduct import Engine
     from pidsync_net.runtime import coordinator
     from pidsync_net.runtime.capacity import require_capacity
-    from pidsync_net.runtime.cluster import joining_hosts
+    from pidsync_net.runtime.cluster import joining_hosts, one_machine
+    from pidsync_net.runtime.external import require_allowed
 
     if (listen or expect_hosts or keys or ports) and (
         hosts or not (listen and expect_hosts and keys)
@@ -56,14 +63,21 @@ def run(
             "give either --hosts FILE, or all of --listen HOST:PORT, --expect-hosts K and "
             "--keys DIR. `pidsync keygen` makes the keys."
         )
-    plan, cluster = _plan(path, overrides), None
+    if plants and (hosts or listen):
+        raise InputError("each host allows its own plants: use allow_plants, or `pidsync host`.")
+    plan = _plan(path, overrides)
     if listen and expect_hosts and keys:
         cluster = joining_hosts(listen, expect_hosts, keys, ports)
     elif hosts:
         cluster = _from_hosts_file(hosts, plan)
     else:
         require_capacity(plan)
-    _conduct(plan, Engine("run", partial(coordinator.run, cluster=cluster)), out, as_json)
+        cluster = one_machine(plants)
+        with located(path):
+            require_allowed(plan.agents, cluster.launches[0].table.allow_plants, "this machine")
+    _conduct(
+        plan, Engine("run", partial(coordinator.run, cluster=cluster)), out, no_figure, as_json
+    )
 
 
 def _from_hosts_file(path: Path, plan: "Plan") -> "Cluster":
@@ -83,13 +97,18 @@ def _from_hosts_file(path: Path, plan: "Plan") -> "Cluster":
 @click.command()
 @common.takes_scenario
 @common.out_option
+@figure_option
 @common.reports
-def simulate(path: Path, overrides: Sequence[str], out: Path | None, as_json: bool) -> None:
+def simulate(
+    path: Path, overrides: Sequence[str], out: Path | None, no_figure: bool, as_json: bool
+) -> None:
     """Run the same experiment in one process."""
     from pidsync_net.experiments.conduct import Engine
     from pidsync_net.simulation import engine
 
-    _conduct(_plan(path, overrides), Engine("simulate", engine.simulate), out, as_json)
+    plan = _plan(path, overrides)
+    engine.require_built_in(plan)
+    _conduct(plan, Engine("simulate", engine.simulate), out, no_figure, as_json)
 
 
 def _plan(path: Path, overrides: Sequence[str]) -> "Plan":
@@ -99,7 +118,9 @@ def _plan(path: Path, overrides: Sequence[str]) -> "Plan":
     return make_plan(design.scenario, design)
 
 
-def _conduct(plan: "Plan", engine: "Engine", out: Path | None, as_json: bool) -> None:
+def _conduct(
+    plan: "Plan", engine: "Engine", out: Path | None, no_figure: bool, as_json: bool
+) -> None:
     from pidsync_net.cli.progress import progress_bar
     from pidsync_net.experiments.conduct import conduct
 
@@ -110,7 +131,7 @@ def _conduct(plan: "Plan", engine: "Engine", out: Path | None, as_json: bool) ->
             t = (tally.samples - 1) * plan.common["period"]
             update(tally.samples, f"t = {t:.2f} s   error {tally.final_error:.3g}")
 
-        summary = conduct(plan, engine, out, show, common.announce)
+        summary = conduct(plan, engine, out, show, common.announce, with_figure=not no_figure)
     if as_json:
         common.print_json(summary)
     else:

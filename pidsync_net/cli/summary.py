@@ -19,6 +19,11 @@ def summary_fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str
             if (tail := summary[f"tail_{key}"]) is not None:
                 text += f", at most {tail:.3g} over the last tenth"
             fields.append((label, text))
+    if summary["closest"] is not None:
+        safety, (one, other) = plan.scenario.settings.safety, summary["closest"]["agents"]
+        text = f"{summary['least_distance']:.3g}, between {one} and {other}"
+        text += f" at t = {summary['closest']['t']:g} s"
+        fields.append(("Closest", text + (f" (safety radius {safety.radius:g})" if safety else "")))
     agents = "agent processes" if "agent_pids" in summary else "simulated agents"
     return [
         *fields,

@@ -9,7 +9,7 @@ from pidsync_net.cluster.addresses import machine_name, parse_ports
 from pidsync_net.cluster.keys import host_name
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.document import read_document
-from pidsync_net.scenario.schema import Name, Table, listed
+from pidsync_net.scenario.fields import Name, Table, listed
 from pidsync_net.scenario.validation import validate
 
 Address = Annotated[str, AfterValidator(machine_name)]
@@ -29,12 +29,13 @@ class HostTable(SiteTable):
     local: bool = False
     python: Word | None = None
     capacity: Annotated[float, Field(ge=0, le=1e9)] | None = None
-    agents: Annotated[list[Name], BeforeValidator(listed)] = Field(default_factory=list)
+    agents: Annotated[list[Name], BeforeValidator(listed)] = []
+    allow_plants: Annotated[list[Word], BeforeValidator(listed)] = []
 
 
 class HostsFile(Table):
     python: Word = "python3"
-    ssh_options: list[Word] = Field(default_factory=list)
+    ssh_options: list[Word] = []
     coordinator: SiteTable = SiteTable()
     host: Annotated[list[HostTable], Field(min_length=1), BeforeValidator(listed)]
 

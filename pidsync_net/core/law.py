@@ -1,50 +1,56 @@
 """The PI^hD^(n-1) law: v = Σ_j gains_ij · (I_ij, gap_ij)."""
 
 from pidsync_net.core.integrals import integral_action
-from pidsync_net.core.links import usable_stamp
-from pidsync_net.core.tables import MATCHED, NONE, Advance, Tables, Transform
+from pidsync_net.core.links import stamp_in_use
+from pidsync_net.core.tables import MATCHED, PREDICT, Advance, Floats, Tables, Transform
 
 
-def coupling(net: Tables, transform: Transform, advance: Advance, agent: int, tick: int) -> float:
-    """The agent's v at this tick. Advances its integrals to the next."""
+def coupling(
+    net: Tables,
+    transform: Transform,
+    advance: Advance,
+    params: Floats,
+    agent: int,
+    axis: int,
+    tick: int,
+) -> float:
+    """The agent's v on one axis at this tick. Advances its integrals to the next."""
     order, integral_order, depth = net.order, net.integral_order, net.depth
-    history, gains = net.history, net.gains
+    history, gains, width, part = net.history, net.gains, net.sample_width, axis * net.order
     total = 0.0
     for link in range(net.first_link[agent], net.first_link[agent + 1]):
-        stamp = (
-            tick - net.delay[link] if net.is_steady else usable_stamp(net.faults, depth, link, tick)
-        )
+        stamp = tick - net.delay[link] if net.is_steady else stamp_in_use(net, link, tick)
         if stamp < 0:
             continue
-        theirs = (net.source_row[link] * depth + stamp % depth) * order
-        if net.compensation == MATCHED:
-            mine = (agent * depth + stamp % depth) * order
-        elif net.compensation == NONE:
-            mine = (agent * depth + tick % depth) * order
-        else:
-            carry_forward(net, advance, link, theirs, stamp, tick)
-            mine, theirs = len(history) - order, len(history) - 2 * order
-            transform(net.predicted, link * order, history, theirs, net.params)
-            transform(net.state, agent * order, history, mine, net.params)
+        theirs = (net.source_row[link] * depth + stamp % depth) * width + part
+        own_stamp = stamp if net.compensation == MATCHED else tick
+        mine = (agent * depth + own_stamp % depth) * width + part
+        if net.compensation == PREDICT:
+            lane, spare = link * net.axes + axis, len(history) - 2 * order
+            carry_forward(net, advance, params, lane, theirs, stamp, tick)
+            transform(net.predicted, lane * order, history, spare, params)
+            transform(history, mine, history, spare + order, params)
+            theirs, mine = spare, spare + order
         gain = link * (integral_order + order) + integral_order
         for k in range(order):
             total += gains[gain + k] * (history[theirs + k] - history[mine + k])
         if integral_order:
-            total += integral_action(net, link, history[theirs] - history[mine], stamp, tick)
+            gap, strain = history[theirs] - history[mine], net.strain[agent * net.axes + axis]
+            total += integral_action(net, link, axis, gap, strain, stamp, tick)
     return total
 
 
 def carry_forward(
-    net: Tables, advance: Advance, link: int, slot: int, stamp: int, tick: int
+    net: Tables, advance: Advance, params: Floats, lane: int, slot: int, stamp: int, tick: int
 ) -> None:
     """Brings the neighbour's predicted state to this tick, by the unforced model."""
-    first, reached = link * net.order, tick - 1
-    if stamp != net.predicted_from[link]:
-        net.predicted_from[link] = reached = stamp
+    first, reached = lane * net.order, tick - 1
+    if stamp != net.predicted_from[lane]:
+        net.predicted_from[lane] = reached = stamp
         for k in range(net.order):
             net.predicted[first + k] = net.history[slot + k]
     step = net.period / net.substeps
     for past in range(reached, tick):
         for substep in range(net.substeps):
             t = past * net.period + substep * step
-            advance(net.predicted, first, t, step, 0.0, 0.0, 0.0, net.params)
+            advance(net.predicted, first, t, step, 0.0, 0.0, 0.0, params)

@@ -6,22 +6,10 @@ every placement of the agents sees the same faults.
 
 import math
 
-from pidsync_net.core.tables import LOST, NO_SAMPLE, Faults
+from pidsync_net.core.chance import uniform
+from pidsync_net.core.tables import LOST, NO_SAMPLE, Faults, Tables
 
 _STATE, _LOSS, _JITTER = 0x1234567, 0x3456789, 0x56789AB
-
-
-def scramble(word: int) -> int:
-    """A bijection of 32-bit words. No product passes 2^63, so Python and numba agree."""
-    word = (word ^ word >> 16) * 0x21F0AAAD & 0xFFFFFFFF
-    word = (word ^ word >> 15) * 0x735A2D97 & 0xFFFFFFFF
-    return word ^ word >> 15
-
-
-def chance(faults: Faults, link: int, stamp: int, purpose: int) -> float:
-    """Uniform on [0, 1), and independent for each link, stamp and purpose."""
-    word = scramble(stamp ^ faults.keys[2 * link]) ^ faults.keys[2 * link + 1]
-    return scramble(word ^ purpose) / 4294967296.0
 
 
 def step_at(faults: Faults, first: int, end: int, tick: int) -> float:
@@ -41,9 +29,9 @@ def is_dropped(faults: Faults, link: int, stamp: int) -> bool:
         to_be_bad = 1.0 - to_good if faults.is_bad[link] else to_bad
         if stamp == 0:
             to_be_bad = to_bad / (to_bad + to_good)
-        faults.is_bad[link] = 1 if chance(faults, link, stamp, _STATE) < to_be_bad else 0
+        faults.is_bad[link] = 1 if uniform(faults.keys, link, stamp, _STATE) < to_be_bad else 0
     loss = faults.loss_bad[link] if faults.is_bad[link] else faults.loss_good[link]
-    return loss > 0.0 and chance(faults, link, stamp, _LOSS) < loss
+    return loss > 0.0 and uniform(faults.keys, link, stamp, _LOSS) < loss
 
 
 def delay_of(faults: Faults, link: int, stamp: int) -> int:
@@ -58,7 +46,7 @@ def delay_of(faults: Faults, link: int, stamp: int) -> int:
         dropped = dropped or measured < 0.0
         periods += max(measured, 0.0)
     if faults.jitter[link] > 0.0:
-        periods += faults.jitter[link] * chance(faults, link, stamp, _JITTER)
+        periods += faults.jitter[link] * uniform(faults.keys, link, stamp, _JITTER)
     delay = math.ceil(periods * (1.0 - 1e-12))
     if faults.stall[link] == 0:
         return LOST if dropped else delay
@@ -95,3 +83,10 @@ def usable_stamp(faults: Faults, depth: int, link: int, tick: int) -> int:
         return NO_SAMPLE
     faults.report[2 * link] = tick - stamp
     return stamp
+
+
+def stamp_in_use(net: Tables, link: int, tick: int) -> int:
+    """Negative if there is none."""
+    return (
+        tick - net.delay[link] if net.is_steady else usable_stamp(net.faults, net.depth, link, tick)
+    )

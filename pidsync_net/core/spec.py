@@ -1,6 +1,9 @@
 """What an engine needs in order to run agents: plain data, sent over the wire as it is."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
+
+# The source of the link on which a pinned agent hears a path.
+LEADER = "leader"
 
 
 class PlantSpec(TypedDict):
@@ -29,6 +32,17 @@ class TraceSpec(Steps):
     length: int
 
 
+class PathSpec(TypedDict):
+    """A leader's path: expressions in t, for each axis one per derivative; or else cubic pieces.
+
+    A piece starts at its time, and has four coefficients, the constant first. They go by axis.
+    """
+
+    expressions: list[str]
+    times: list[float]
+    cubics: list[float]
+
+
 class CommonSpec(TypedDict):
     """What is the same for every agent."""
 
@@ -38,8 +52,16 @@ class CommonSpec(TypedDict):
     substeps: int
     integral_order: int
     compensation: str
-    input_limit: float
+    axes: int
+    is_steady: bool
+    shares_integrals: bool
+    anti_windup: bool
     history_depth: int
+    run_ahead: int
+    offset_times: list[float]
+    path: PathSpec | None
+    safety_radius: float
+    barrier_rate: float
     traces: list[TraceSpec]
 
 
@@ -73,13 +95,34 @@ class LinkSpec(TypedDict):
 
 
 class DisturbanceSpec(TypedDict):
+    axis: int
     value: str
     start: float
     stop: float
 
 
+class ExternalSpec(TypedDict):
+    name: str
+    options: dict[str, Any]
+    timeout: float
+
+
 class AgentSpec(TypedDict):
+    """Lists that a scenario has no use for are empty.
+
+    `listeners` hear the agent and are not heard by it. `offsets` has, for each axis, one per offset
+    time. `drive` is a robot's look-ahead, top speed and top turn rate.
+    """
+
     name: str
     initial: list[float]
+    params: list[float]
+    input_limit: float
     links: list[LinkSpec]
+    listeners: list[str]
     disturbances: list[DisturbanceSpec]
+    offsets: list[float]
+    noise: list[float]
+    noise_keys: list[int]
+    drive: list[float]
+    external: ExternalSpec | None

@@ -4,15 +4,11 @@ An agent's process holds tables for itself alone, and `simulate` for the whole n
 of one type are what both plain Python and numba, which gets them as arrays, handle quickly.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import accumulate
+from collections.abc import Callable
 from typing import NamedTuple
-
-from pidsync_net.core.spec import AgentSpec, CommonSpec, FaultSpec, Steps, TraceSpec
 
 Floats = list[float]
 MATCHED, NONE, PREDICT = range(3)
-_COMPENSATIONS = {"matched": MATCHED, "none": NONE, "predict": PREDICT}
 # How an end of an edge keeps its integrals: by itself, for both ends, or by the other's.
 ALONE, OWNER, FOLLOWER = range(3)
 NO_SAMPLE = LOST = -1
@@ -54,20 +50,57 @@ class Faults(NamedTuple):
     report: Floats
 
 
-class Tables(NamedTuple):
+class Fleet(NamedTuple):
+    """Per agent, and empty where a scenario has no use for them. See AgentSpec."""
+
+    offset_times: Floats
+    offsets: Floats
+    noise: Floats
+    noise_keys: list[int]
+    drive: Floats
+    safety_radius: float
+    barrier_rate: float
+    # Room for one agent's barriers, while it works out its input.
+    barriers: Floats
+
+
+class Path(NamedTuple):
+    """See PathSpec. Expressions are referred to by their kind."""
+
     order: int
+    kinds: list[int]
+    times: Floats
+    cubics: Floats
+
+
+class Tables(NamedTuple):
+    """A channel is one axis of an agent, and a lane one axis of a link."""
+
+    order: int
+    axes: int
+    state_width: int
+    sample_width: int
     integral_order: int
     period: float
     substeps: int
     compensation: int
-    input_limit: float
-    params: Floats
+    # Shortcuts for the usual case: a sample is just T(x), and an input just v / g.
+    is_plain: bool
+    is_restrained: bool
+    anti_windup: bool
+    fleet: Fleet
+    path: Path
 
     # Per agent. Agent a has the links from first_link[a] up to first_link[a + 1].
     state: Floats
+    params: Floats
+    input_limit: Floats
+    first_link: list[int]
+
+    # Per channel.
     inputs: Floats
     input_gain: Floats
-    first_link: list[int]
+    strain: Floats
     first_disturbance: list[int]
 
     # Per disturbance.
@@ -75,10 +108,11 @@ class Tables(NamedTuple):
     disturbance_start: Floats
     disturbance_stop: Floats
 
-    # A ring of the last `depth` samples of each agent, then of each neighbour held elsewhere.
-    # After those come two spare samples, for what `predict` works out.
+    # A ring of the last `depth` samples of each agent, then of each source held elsewhere.
+    # After those come two spare states, for what `predict` works out.
     depth: int
     history: Floats
+    leader_row: int
 
     # Per link.
     source_row: list[int]
@@ -86,102 +120,16 @@ class Tables(NamedTuple):
     delay: list[int]
     is_steady: bool
     faults: Faults
+    integral_role: list[int]
+
+    # Per lane.
     predicted: Floats
     predicted_from: list[int]
     integrals: Floats
-    integral_role: list[int]
     corrections: Floats
     corrected_from: list[int]
 
-    # A ring of integrals per link, then per opposite link held elsewhere. Empty if all are ALONE.
+    # A ring of what each link publishes, then each opposite link held elsewhere.
+    shares_integrals: bool
     integral_history: Floats
     opposite_row: list[int]
-
-
-def disturbance_kinds(agents: Sequence[AgentSpec]) -> list[str]:
-    """The distinct expressions that disturb these agents; the tables refer to them by index."""
-    return sorted({each["value"] for agent in agents for each in agent["disturbances"]})
-
-
-def build_tables(common: CommonSpec, agents: Sequence[AgentSpec]) -> Tables:
-    order = len(common["plant"]["drift"])
-    links = [link for agent in agents for link in agent["links"]]
-    disturbances = [each for agent in agents for each in agent["disturbances"]]
-    kinds = {value: kind for kind, value in enumerate(disturbance_kinds(agents))}
-    rows = {agent["name"]: row for row, agent in enumerate(agents)}
-    source_row = [rows.setdefault(link["source"], len(rows)) for link in links]
-    depth, integral_order = common["history_depth"], common["integral_order"]
-    ends = [(link["source"], agent["name"]) for agent in agents for link in agent["links"]]
-    is_shared = any(link["integral_role"] != ALONE for link in links)
-    link_rows = {pair: row for row, pair in enumerate(ends)} if is_shared else {}
-    opposite_row = [link_rows.setdefault(pair[::-1], len(link_rows)) for pair in ends if is_shared]
-    faults = [link["faults"] for link in links if link["faults"] is not None]
-    return Tables(
-        order=order,
-        integral_order=integral_order,
-        period=common["period"],
-        substeps=common["substeps"],
-        compensation=_COMPENSATIONS[common["compensation"]],
-        input_limit=common["input_limit"],
-        params=list(common["plant"]["params"].values()),
-        state=[value for agent in agents for value in agent["initial"]],
-        inputs=[0.0] * len(agents),
-        input_gain=[0.0] * len(agents),
-        first_link=[0, *accumulate(len(agent["links"]) for agent in agents)],
-        first_disturbance=[0, *accumulate(len(agent["disturbances"]) for agent in agents)],
-        disturbance_kind=[kinds[each["value"]] for each in disturbances],
-        disturbance_start=[each["start"] for each in disturbances],
-        disturbance_stop=[each["stop"] for each in disturbances],
-        depth=depth,
-        history=[0.0] * ((len(rows) * depth + 2) * order),
-        source_row=source_row,
-        gains=[gain for link in links for gain in link["gains"]],
-        delay=[link["least_delay"] for link in links],
-        is_steady=not faults,
-        faults=build_faults(faults, common["traces"], depth),
-        predicted=[0.0] * (len(links) * order),
-        predicted_from=[NO_SAMPLE] * len(links),
-        integrals=[0.0] * (len(links) * integral_order),
-        integral_role=[link["integral_role"] for link in links],
-        corrections=[0.0] * (len(links) * integral_order),
-        corrected_from=[NO_SAMPLE] * len(links),
-        integral_history=[0.0] * (len(link_rows) * depth * integral_order),
-        opposite_row=opposite_row,
-    )
-
-
-def build_faults(specs: Sequence[FaultSpec], traces: Sequence[TraceSpec], depth: int) -> Faults:
-    step_ticks: list[int] = []
-    step_delays: Floats = []
-
-    def span(steps: Steps) -> tuple[int, int]:
-        step_ticks.extend(steps["ticks"])
-        step_delays.extend(steps["delays"])
-        return len(step_ticks) - len(steps["ticks"]), len(step_ticks)
-
-    used = {spec["trace"] for spec in specs}
-    trace_spans = {k: (0, 0) if k is None else span(traces[k]) for k in used}
-    return Faults(
-        jitter=[spec["jitter"] for spec in specs],
-        to_bad=[spec["to_bad"] for spec in specs],
-        to_good=[spec["to_good"] for spec in specs],
-        loss_good=[spec["loss_good"] for spec in specs],
-        loss_bad=[spec["loss_bad"] for spec in specs],
-        stall=[spec["stall"] for spec in specs],
-        oldest_usable=[spec["oldest_usable"] for spec in specs],
-        keys=[key for spec in specs for key in spec["keys"]],
-        spans=[
-            at for each in specs for at in (*span(each["timeline"]), *trace_spans[each["trace"]])
-        ],
-        trace_length=[0 if (k := each["trace"]) is None else traces[k]["length"] for each in specs],
-        trace_shift=[spec["trace_shift"] for spec in specs],
-        step_ticks=step_ticks,
-        step_delays=step_delays,
-        is_bad=[0] * len(specs),
-        stalled_until=[0] * len(specs),
-        newest=[NO_SAMPLE] * len(specs),
-        hole=[0] * (2 * len(specs)),
-        fates=[LOST] * (len(specs) * depth),
-        due=[NO_SAMPLE] * (len(specs) * depth),
-        report=[0.0] * (2 * len(specs)),
-    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pidsync_net.errors import PidsyncError
 from pidsync_net.files.output import to_json, write_text
 from pidsync_net.plan.plan import Plan
+from pidsync_net.results.distance import closest_approach
 from pidsync_net.results.folder import RunFolder, create_run_folder
 from pidsync_net.results.layout import FIGURE, LINKS, SUMMARY
 from pidsync_net.results.link_report import LinkReport
@@ -29,10 +30,13 @@ def conduct(
     announce: Callable[[str], None] = lambda _: None,
     with_figure: bool = True,
 ) -> Summary:
+    settings = plan.scenario.settings
     folder = create_run_folder(plan, engine.name, out, announce)
     outcome = engine.run(plan, folder, progress)
     summary = summarize(plan, outcome)
-    summary.update(links=None, timing=None, gaps=[], out=str(folder.path))
+    summary.update(
+        links=None, timing=None, gaps=[], least_distance=None, closest=None, out=str(folder.path)
+    )
     recording = Recording(folder.path, folder.layout)
     # A run that breaks off must be gone promptly, so its recording is not read again.
     is_whole = outcome.tally.samples > 1 and not (outcome.interrupted or outcome.failure)
@@ -40,6 +44,8 @@ def conduct(
         folder.log(summary["status"], verdict=summary["verdict"], reason=summary["reason"])
         if is_whole and folder.layout.links:
             _add_link_report(plan, recording, summary)
+        if is_whole and (folder.layout.axes > 1 or settings.safety or settings.formation):
+            summary.update(closest_approach(recording))
         write_text(folder.path / SUMMARY, to_json(summary))
         if is_whole and with_figure:
             _draw(plan, recording, summary)
@@ -59,7 +65,7 @@ def _add_link_report(plan: Plan, recording: Recording, summary: Summary) -> None
 
 def _blames_timing(plan: Plan, summary: Summary) -> bool:
     """Whether the same gains and emulated faults do better under a perfect clock."""
-    if summary["free"]:
+    if summary["free"] or any(agent["external"] for agent in plan.agents):
         return False
     ideal = judge(plan, rehearse(plan, repays_compiling(plan)))
     return _standing(ideal) > _standing(summary)

@@ -9,7 +9,7 @@ from pidsync_net.gains.prediction import effective_loop
 from pidsync_net.plan.plan import make_plan
 from pidsync_net.results.summary import Summary, judge
 from pidsync_net.scenario.scenario import Scenario
-from pidsync_net.simulation.engine import rehearse
+from pidsync_net.simulation.engine import rehearse, require_built_in
 
 RESULT_KEYS = (
     "status",
@@ -39,6 +39,7 @@ def same_gains(base: Design) -> list[tuple[str, Any]]:
 def simulated_trial(scenario: Scenario, compiled: bool) -> Summary:
     try:
         plan = make_plan(scenario, design(scenario))
+        require_built_in(plan)
     except InputError as error:
         return refused_trial(error)
     return _result(plan.design, judge(plan, rehearse(plan, compiled)))
@@ -47,10 +48,12 @@ def simulated_trial(scenario: Scenario, compiled: bool) -> Summary:
 def real_trial(scenario: Scenario, out: Path) -> Summary:
     from pidsync_net.experiments.conduct import Engine, conduct
     from pidsync_net.runtime import capacity, coordinator
+    from pidsync_net.runtime.external import SHIPPED, require_allowed
 
     try:
         plan = make_plan(scenario, design(scenario))
         capacity.require_capacity(plan)
+        require_allowed(plan.agents, SHIPPED, "a study, which has only the shipped plants")
     except InputError as error:
         return refused_trial(error)
     summary = conduct(plan, Engine("run", coordinator.run), out, with_figure=False)

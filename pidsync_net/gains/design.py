@@ -55,6 +55,9 @@ class Design:
     @cached_property
     def certificates(self) -> dict[str, Certificate]:
         scenario, settings = self.scenario, self.scenario.settings
+        if beyond := scenario.beyond_the_paper:
+            unchecked = Certificate(False, f"it does not apply to {' or '.join(beyond)}")
+            return {"theorem1": unchecked, "small_gain": unchecked}
         if not scenario.has_one_constant_delay:
             unchecked = Certificate(None, "the links do not all have one constant delay")
             return {"theorem1": unchecked, "small_gain": unchecked}
@@ -148,7 +151,8 @@ def design(scenario: Scenario) -> Design:
         control, size = scenario.settings.control, scenario.design_order
         if control.method == "algorithm1":
             methods.require_few_agents(len(scenario.graph.names))
-        spectrum, loops = spectrum_of(scenario.graph), Loops(scenario)
+        leader = scenario.leader
+        spectrum, loops = spectrum_of(scenario.graph, leader.agent, leader.pinned), Loops(scenario)
         if control.method in ("manual", "uncoupled"):
             values = np.array(control.gains) if control.method == "manual" else np.zeros(size)
             return Design(scenario, spectrum, loops, methods.fixed_gains(values, spectrum.modes))

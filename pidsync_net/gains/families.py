@@ -71,12 +71,12 @@ class CollectionFamily:
 
     def mode_gains(self, parameters: Array, modes: Array) -> Array:
         scale, fractions, l = self.choices(parameters)
-        top = np.outer(scale, np.concatenate([modes, self.bounding_modes]))
+        top = np.outer(scale, np.concatenate([modes.real, self.bounding_modes]))
         collection = self.algorithm(top, fractions.T[:, :, None])
         if self.given.l == "theorem":
             l = THEOREM_HEADROOM * np.maximum(collection.l_required(self.lipschitz), 1)
         gains: Array = np.stack(collection.eigenvalues, axis=-1)[:, : len(modes)] * l[:, None, None]
-        return np.where(gains > _LEAST_GAIN, gains, np.nan)
+        return np.where(gains > _LEAST_GAIN, gains, np.nan) * (modes / modes.real)[:, None]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ With a matched delay of d periods T, a mode's poles solve z^d·a + b = 0, where 
 plant and b from the mode's gains. Polynomials are in δ = (z - 1)/T, since slow poles crowd too
 closely around z = 1 for doubles. With T = 0, δ is Laplace's s, and the loop is the continuous one.
 
-`gains` always has one row per mode, already multiplied by the mode's eigenvalue.
+`gains` always has one row per mode, already multiplied by the mode's eigenvalue. For a directed
+graph that may be complex.
 """
 
 import math
@@ -121,7 +122,7 @@ class LinearLoop:
             outside = (~(roots(a + b).real < 0)).sum(axis=1)
             frequency, phase, direction, too_high = self._crossings(a, b)
         passes = np.ceil((frequency * seconds - phase) / (2 * np.pi))
-        count = outside + 2 * (direction * passes).sum(axis=1)
+        count = outside + (1 if np.iscomplexobj(b) else 2) * (direction * passes).sum(axis=1)
         result: NDArray[np.bool_] = (count > 0) | (too_high & (seconds > 0))
         return result
 
@@ -179,10 +180,14 @@ class LinearLoop:
         too_high = ~(excess[:, -1] > 0)
         alternating = np.where(too_high[:, None], -1.0, 1.0) * (-1.0) ** np.arange(found.shape[1])
         warped = np.sqrt(abs(squares))
-        phase = np.angle(-values_at(b, 1j * warped) / values_at(a, 1j * warped)) % (2 * np.pi)
         half = self.period / 2
         frequency = np.arctan(warped * half) / half if half else warped
-        return _Crossings(frequency, np.nan_to_num(phase), alternating * (squares > 0), too_high)
+        # With complex gains, the two poles of a pair cross at different delays.
+        sides = (b, b.conj()) if np.iscomplexobj(b) else (b,)
+        loops = [-values_at(side, 1j * warped) / values_at(a, 1j * warped) for side in sides]
+        phase = np.nan_to_num(np.angle(np.hstack(loops)) % (2 * np.pi))
+        direction = np.tile(alternating * (squares > 0), len(sides))
+        return _Crossings(np.tile(frequency, len(sides)), phase, direction, too_high)
 
     def _delay_fraction(self, seconds: float) -> tuple[Array, Array]:
         """The numerator and denominator of (1 + Tδ)^-d, or of its Padé approximant."""

@@ -56,11 +56,11 @@ def collection_gains(
             "give `lipschitz`, or a `region` that the states stay in."
         )
     algorithm = _ALGORITHMS[method]
-    bounding_modes = spread_out(goal.modes, _BOUNDING_MODES)
+    bounding_modes = spread_out(goal.modes.real, _BOUNDING_MODES)
     family = CollectionFamily(algorithm, given, size, bounding_modes, lipschitz or 0.0)
     best = np.zeros(size + 1) if is_settled(given, size) else search(goal, family)
     scale, fractions, l = (each[0].tolist() for each in family.choices(best[None]))
-    collection = algorithm(to_precise(goal.modes) * scale, fractions)
+    collection = algorithm(to_precise(goal.modes.real) * scale, fractions)
     if given.l == "theorem":
         l = THEOREM_HEADROOM * max(collection.l_required(lipschitz or 0.0), 1)
     by_mode = as_doubles(np.stack(collection.eigenvalues, axis=-1) * l, method)
@@ -69,7 +69,7 @@ def collection_gains(
         return Gains(tuple((by_mode[0] / goal.modes[0]).tolist()), by_mode, choices)
     slowest = np.array([each[0] for each in collection.eigenvalues])
     values = as_doubles((slowest / slowest[-1] * scale * l)[None], method)[0]
-    return Gains(tuple(values.tolist()), by_mode, choices)
+    return Gains(tuple(values.tolist()), np.outer(goal.modes, values), choices)
 
 
 def tuned_gains(goal: Goal, rival: Gains | None) -> Gains:
@@ -78,7 +78,7 @@ def tuned_gains(goal: Goal, rival: Gains | None) -> Gains:
     # A gain may be negative as far as the plant's own coefficient makes up for it. That takes an
     # exact model: far from the free trajectory, a nonlinear plant's slope is another.
     own = np.pad(np.minimum(linear.coefficients, 0), (linear.integral_order, 0))
-    family = FreeFamily(own * goal.loop.exact / goal.modes[-1], goal.modes[0])
+    family = FreeFamily(own * goal.loop.exact / abs(goal.modes).max(), goal.modes[0].real)
     seeds = None if rival is None else family.parameters_of(np.array([rival.values]))
     found = [fixed_gains(family.gains(search(goal, family, seeds)), goal.modes)]
     if rival is not None:

@@ -17,7 +17,7 @@ def roots(rows: Array) -> NDArray[np.complex128]:
     with np.errstate(all="ignore"):
         monic = rows[:, :-1] / np.where(rows[:, -1:] == 0, 1e-30, rows[:, -1:])
     is_finite = np.isfinite(monic).all(axis=1)
-    companion = np.tile(np.eye(degree, k=-1), (len(rows), 1, 1))
+    companion = np.tile(np.eye(degree, k=-1, dtype=rows.dtype), (len(rows), 1, 1))
     companion[is_finite, 0] = -monic[is_finite, ::-1]
     found = np.linalg.eigvals(companion).astype(complex)
     found[~is_finite] = np.nan
@@ -36,13 +36,14 @@ def _without(rows: Array, large_roots: NDArray[np.complex128]) -> Array:
     for root in large_roots.T:
         for power in range(1, quotient.shape[1]):
             quotient[:, power] += quotient[:, power - 1] / root
-    return np.array(quotient.real)
+    return np.array(quotient if np.iscomplexobj(rows) else quotient.real)
 
 
 def multiply(first: Array, second: Array) -> Array:
     """Row by row. Either may be a single polynomial."""
     first, second = np.atleast_2d(first, second)
-    product = np.zeros((max(len(first), len(second)), first.shape[1] + second.shape[1] - 1))
+    shape = max(len(first), len(second)), first.shape[1] + second.shape[1] - 1
+    product = np.zeros(shape, np.result_type(first, second))
     for power in range(second.shape[1]):
         product[:, power : power + first.shape[1]] += first * second[:, power, None]
     return product
@@ -57,7 +58,7 @@ def values_at(rows: Array, points: NDArray[Any]) -> NDArray[Any]:
 
 
 def squared_magnitude(rows: Array) -> Array:
-    """|p(jν)|² as a polynomial in ν²."""
+    """|p(jν)|² as a polynomial in ν². A row must be real, but for one complex factor."""
     signs = (-1.0) ** np.arange(rows.shape[-1])
-    result: Array = multiply(rows, rows * signs)[:, ::2] * signs
+    result: Array = multiply(rows, rows.conj() * signs)[:, ::2].real * signs
     return result

@@ -26,7 +26,8 @@ class Loops:
 
     def motion(self, period: float) -> FreeMotion:
         if period not in self._motions:
-            plant, initial = self._scenario.plant, np.array(self._scenario.initial)
+            plant = self._scenario.plant
+            initial = np.array(self._scenario.initial)[:, : plant.order]
             substeps = self._scenario.settings.substeps
             self._motions[period] = free_motion(plant, initial, period, substeps)
         return self._motions[period]
@@ -62,7 +63,7 @@ def predict(scenario: Scenario, loops: Loops, gains: Array) -> Prediction:
     """`gains` has a row per mode."""
     loop, gains = effective_loop(scenario, loops, gains)
     rate, period = loop.rate(gains, scenario.delay_ticks), scenario.settings.period
-    exact = loop.exact and scenario.has_one_constant_delay
+    exact = loop.exact and scenario.has_one_constant_delay and scenario.has_equal_agents
     if not gains.any():
         return Prediction(exact, 0.0 if abs(rate) < 1e-6 else rate, None, None)
     margin = loop.delay_margin(gains)

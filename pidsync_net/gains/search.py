@@ -58,9 +58,11 @@ def search(goal: Goal, family: Family, seeds: Array | None = None) -> Array:
     the winner, it is added and the search is repeated.
     """
     modes = spread_out(goal.modes, 2 if goal.loop.exact else 4)
+    if is_complex := np.iscomplexobj(goal.modes):
+        modes = np.union1d(modes, goal.modes[np.angle(goal.modes).argmax()])
     all_modes = spread_out(goal.modes, 200 if goal.loop.exact else 48)
     with np.errstate(all="ignore"):
-        for _ in range(1 + _EXTRA_MODES):
+        for _ in range(1 + _EXTRA_MODES * (1 + is_complex)):
             best = _search_on(goal, family, modes, seeds)
             (rates,) = goal.rates(family.mode_gains(best[None], all_modes))
             believed = goal.rates(family.mode_gains(best[None], modes)).min()
@@ -74,8 +76,8 @@ def _search_on(goal: Goal, family: Family, modes: Array, seeds: Array | None) ->
     # A nonlinear generation costs about the same whatever its size, so it gets fewer and larger.
     size, generations = (40, 90) if goal.loop.exact else (72, 22)
     lag = (goal.delay + 0.5) * goal.loop.period
-    most = 1.5 / (goal.modes[-1] * lag)
-    least = min(0.1 * goal.rate / goal.modes[-1], most / 100)
+    most = 1.5 / (abs(goal.modes).max() * lag)
+    least = min(0.1 * goal.rate / abs(goal.modes).max(), most / 100)
     first = family.first_guesses(np.geomspace(least, most, 5 * size), np.random.default_rng(0))
     if seeds is not None:
         first = np.vstack([seeds, first])

@@ -79,7 +79,7 @@ class TransverseLoop:
     def _follow(self, gains: Array, delay: int) -> Array:
         """Steps every mode's small deviation along, and fits a line to the log of its size."""
         size, length = gains.shape[1], delay + 2
-        ring = np.zeros((length, size + 1, len(gains)))
+        ring = np.zeros((length, size + 1, len(gains)), gains.dtype)
         ring[0, :size] = np.cos(np.arange(size))[:, None]
         slots, states, inputs = list(ring), list(ring[:, :size]), list(ring[:, size])
         feedback, growth = np.ascontiguousarray(-gains.T), []
@@ -88,7 +88,7 @@ class TransverseLoop:
             np.einsum("ij,ij->j", feedback, states[now], out=inputs[(step + delay) % length])
             np.dot(update, slots[now], out=states[then])
             if (step + 1) % _STEPS_BETWEEN_NORMS == 0:
-                norms = np.sqrt(np.einsum("ij,ij->j", states[then], states[then])) + 1e-150
+                norms = np.linalg.norm(states[then], axis=0) + 1e-150
                 ring /= norms
                 growth.append(norms)
         # The first quarter still holds modes that decay faster.

@@ -15,6 +15,12 @@ MODELS: dict[str, dict[str, Any]] = {
         "g": "1/(mass*length^2)",
         "params": {"mass": 1.0, "length": 1.0, "gravity": 9.81, "damping": 0.0},
     },
+    # The point ahead of a wheeled robot's axle. The core adds the heading, and the limits.
+    "differential_drive": {
+        "order": 1,
+        "f": "0",
+        "params": {"look_ahead": 0.1, "max_speed": 0.5, "max_turn_rate": 3.0},
+    },
     "genesio_tesi": {
         "order": 3,
         "f": "-c*x1 - b*x2 - a*x3 + x1^2",

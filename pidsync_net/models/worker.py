@@ -48,13 +48,30 @@ def _gradient(f: str, transform: list[str], params: dict[str, float]) -> list[st
     return slopes
 
 
+def _derivatives(texts: list[str], count: int, params: dict[str, float]) -> list[str]:
+    """Each function of t, followed by its first `count` - 1 derivatives."""
+    from pidsync_net.models.symbolic import Workspace, to_text
+
+    space = Workspace(1, params)
+    found = (space.read(text).diff(space.read("t"), k) for text in texts for k in range(count))
+    # The impulse at a kink or a jump lasts no time, so no sample sees it.
+    return [
+        to_text(x.replace(lambda e: type(e).__name__ == "DiracDelta", lambda e: 0 * e))
+        for x in found
+    ]
+
+
 def _serve() -> None:
     task, seconds, arguments = json.load(sys.stdin)
     if hasattr(signal, "alarm"):
         signal.alarm(min(math.ceil(seconds) + 1, 10**6))  # In case the caller is killed.
     from pidsync_net.models.theorem3 import to_companion_form
 
-    tasks: dict[str, Any] = {"to_companion_form": to_companion_form, "gradient": _gradient}
+    tasks: dict[str, Any] = {
+        "to_companion_form": to_companion_form,
+        "gradient": _gradient,
+        "derivatives": _derivatives,
+    }
     try:
         print(json.dumps({"result": tasks[task](*arguments)}))
     except InputError as error:

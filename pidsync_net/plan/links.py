@@ -1,6 +1,5 @@
 """The specs of a network's links."""
 
-import itertools
 from collections.abc import Iterator
 
 from pidsync_net.core.spec import FaultSpec, LinkSpec
@@ -11,17 +10,15 @@ from pidsync_net.scenario.links import Profile
 from pidsync_net.scenario.scenario import Scenario
 
 
-def link_specs(scenario: Scenario, design: Design) -> Iterator[tuple[int, LinkSpec]]:
+def link_specs(scenario: Scenario, design: Design) -> Iterator[tuple[str, LinkSpec]]:
     """Each link with its receiver. An agent's come in one fixed order, and so do its sums."""
-    settings, names, links = scenario.settings, scenario.graph.names, scenario.links
-    control, period = settings.control, settings.period
-    # Samples may then be late or missing, or be predicted differently at an edge's two ends.
-    is_fragile = (
-        settings.clock == "realtime"
-        or settings.on_agent_loss != "abort"
-        or (control.delay_compensation == "predict" and control.integral_order > 0)
-    )
+    settings, graph, links = scenario.settings, scenario.graph, scenario.links
+    period, is_fragile = settings.period, _is_fragile(scenario)
     is_steady = not is_fragile and scenario.has_one_constant_delay
+    may_share = not is_steady and settings.control.integral_order > 0
+    acting = {
+        (a, b) for a, b, w in scenario.arcs if may_share and (w or design.matrices is not None)
+    }
     prepared: dict[int, tuple[int, FaultSpec]] = {}
 
     def prepare(profile: Profile) -> tuple[int, FaultSpec]:
@@ -34,34 +31,40 @@ def link_specs(scenario: Scenario, design: Design) -> Iterator[tuple[int, LinkSp
             prepared[id(profile)] = least, fault_spec(profile, period, scenario.ticks, trace)
         return prepared[id(profile)]
 
-    for first, second, gains in _edge_gains(scenario, design):
-        there = links.between(names[second], names[first])
-        back = links.between(names[first], names[second])
-        is_ideal = is_steady or (
-            not is_fragile
-            and (there.is_steady and back.is_steady and prepare(there)[0] == prepare(back)[0])
+    for source, receiver, weight in scenario.arcs:
+        profile, role = links.between(source, receiver), ALONE
+        least, faults = prepare(profile)
+        if {(source, receiver), (receiver, source)} <= acting:
+            back = links.between(receiver, source)
+            if is_fragile or not (
+                profile.is_steady and back.is_steady and prepare(back)[0] == least
+            ):
+                role = OWNER if graph.index(receiver) < graph.index(source) else FOLLOWER
+        if design.matrices is None:
+            gains = [weight * gain for gain in design.gains.values]
+        else:
+            # In v = -Σ L_k·z_k, a neighbour's weight is the negated entry.
+            gains = (-design.matrices[:, graph.index(receiver), graph.index(source)]).tolist()
+        yield (
+            receiver,
+            LinkSpec(
+                source=source,
+                gains=gains,
+                least_delay=least,
+                integral_role=role,
+                faults=None
+                if is_steady
+                else for_link(faults, profile, settings.seed, source, receiver),
+            ),
         )
-        directions = ((first, second, there, OWNER), (second, first, back, FOLLOWER))
-        for receiver, source, profile, role in directions:
-            least, faults = prepare(profile)
-            ends = names[source], names[receiver]
-            yield (
-                receiver,
-                LinkSpec(
-                    source=names[source],
-                    gains=gains,
-                    least_delay=least,
-                    integral_role=ALONE if is_ideal or not control.integral_order else role,
-                    faults=None if is_steady else for_link(faults, profile, settings.seed, *ends),
-                ),
-            )
 
 
-def _edge_gains(scenario: Scenario, design: Design) -> Iterator[tuple[int, int, list[float]]]:
-    if design.matrices is None:
-        for first, second, weight in scenario.graph.edges:
-            yield first, second, [weight * gain for gain in design.gains.values]
-    else:
-        # In v = -Σ L_k·z_k, a neighbour's weight is the negated entry.
-        for first, second in itertools.combinations(range(len(scenario.graph.names)), 2):
-            yield first, second, (-design.matrices[:, first, second]).tolist()
+def _is_fragile(scenario: Scenario) -> bool:
+    """Whether an edge's two ends may integrate different things, even on ideal links."""
+    settings, control = scenario.settings, scenario.settings.control
+    is_restrained = settings.safety is not None or any(
+        body.input_limit < float("inf") or body.heading is not None for body in scenario.bodies
+    )
+    differs = control.delay_compensation == "predict" or (control.anti_windup and is_restrained)
+    may_miss_samples = settings.clock == "realtime" or settings.on_agent_loss != "abort"
+    return may_miss_samples or (differs and control.integral_order > 0)

@@ -37,6 +37,7 @@ class RunFolder:
 
 def layout_of(plan: Plan, engine: str) -> Layout:
     scenario = plan.scenario
+    numbers = {name: index for index, name in enumerate(scenario.graph.names)}
     return Layout(
         agents=list(scenario.graph.names),
         order=scenario.order,
@@ -44,12 +45,18 @@ def layout_of(plan: Plan, engine: str) -> Layout:
         ticks=scenario.ticks,
         tolerance=scenario.settings.tolerance,
         links=[
-            [scenario.graph.index(link["source"]), receiver]
+            [numbers.get(link["source"], -1), receiver]
             for receiver, agent in enumerate(plan.agents)
             for link in agent["links"]
             if plan.has_faults
         ],
         paced=engine == "run" and scenario.settings.clock == "realtime",
+        axes=scenario.settings.agent.axes,
+        wheeled=scenario.bodies[0].heading is not None,
+        offset_times=list(scenario.formation.times),
+        offsets=scenario.formation.offsets.tolist() if scenario.formation.times else [],
+        leader=scenario.leader.agent,
+        path=scenario.leader.path,
     )
 
 

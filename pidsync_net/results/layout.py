@@ -1,11 +1,15 @@
 """What a recording holds, and the blocks in which it is written and read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pidsync_net.core.spec import PathSpec
+from pidsync_net.results.reference import offsets_at, path_function, synchronization_error
 
 Array = NDArray[np.float64]
 
@@ -32,7 +36,7 @@ class Block(NamedTuple):
     t: Array
     error: Array
     states: Array  # tick, agent, state
-    inputs: Array  # tick, agent
+    inputs: Array  # tick, agent and then axis
     ages: Array  # tick, link: of the sample in use, in ticks, or -1 for none
     delays: Array  # tick, link: emulated, of the sample with this tick's stamp, or -1 if lost
     lateness: Array  # tick, agent: seconds from the tick's deadline until its input was set
@@ -40,7 +44,10 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """`links` lists [sender, receiver] by receiver, unless the links are steady."""
+    """`links` lists [sender, receiver] by receiver, unless the links are steady.
+
+    The sender -1 is a leader's `path`. `offsets` is by agent, axis and offset time.
+    """
 
     agents: list[str]
     order: int
@@ -49,6 +56,26 @@ class Layout:
     tolerance: float
     links: list[list[int]] = field(default_factory=list)
     paced: bool = False
+    axes: int = 1
+    wheeled: bool = False
+    offset_times: list[float] = field(default_factory=list)
+    offsets: list[list[list[float]]] = field(default_factory=list)
+    leader: int | None = None
+    path: PathSpec | None = None
+
+    @property
+    def state_width(self) -> int:
+        """x1 to xn for each axis, and then a wheeled robot's heading."""
+        return self.axes * self.order + self.wheeled
+
+    def by_axis(self, states: Array) -> Array:
+        """[tick, agent, axis, k], without any heading."""
+        size = self.axes * self.order
+        return states[:, :, :size].reshape(*states.shape[:2], self.axes, self.order)
+
+    @cached_property
+    def path_states(self) -> Callable[[Array], Array] | None:
+        return None if self.path is None else path_function(self.path, self.order, self.axes)
 
     @property
     def block_ticks(self) -> int:
@@ -60,13 +87,17 @@ class Layout:
     def widths(self) -> NDArray[np.int64]:
         """Of each agent's row: its state, its input, an age and a delay per link, its lateness."""
         receivers = np.array([receiver for _, receiver in self.links], dtype=np.int64)
-        return self.order + 1 + 2 * np.bincount(receivers, minlength=len(self.agents)) + self.paced
+        links = np.bincount(receivers, minlength=len(self.agents))
+        return self.state_width + self.axes + 2 * links + self.paced
 
     @cached_property
     def _columns(self) -> tuple[NDArray[np.int64], ...]:
         ends = self.widths.cumsum()
-        states = (ends - self.widths)[:, None] + np.arange(self.order)
-        inputs, lateness = states[:, -1] + 1, ends[: len(ends) * self.paced] - 1
+        states = (ends - self.widths)[:, None] + np.arange(self.state_width)
+        inputs, lateness = (
+            (states[:, -1:] + 1 + np.arange(self.axes)).ravel(),
+            ends[: len(ends) * self.paced] - 1,
+        )
         links = np.delete(np.arange(ends[-1]), np.concatenate([states.ravel(), inputs, lateness]))
         return states, inputs, links[::2], links[1::2], lateness
 
@@ -74,17 +105,15 @@ class Layout:
         """From a row per tick, which holds the agents' rows one after the other."""
         states, *others = (rows.take(columns, axis=1) for columns in self._columns)
         t = np.arange(first_tick, first_tick + len(rows), dtype=np.float64) * self.period
-        return Block(t, synchronization_error(states), states, *others)
+        return Block(t, self._error(t, states), states, *others)
 
-
-def synchronization_error(states: Array) -> Array:
-    """The paper's ‖e‖ at each tick: the 2-norm of all states minus their mean over the agents.
-
-    Agents that are missing from a tick are left out. With fewer than two there is no error.
-    """
-    spread = states - states.mean(axis=1, keepdims=True)
-    error: Array = np.sqrt((spread * spread).sum(axis=(1, 2)))
-    for tick in np.flatnonzero(np.isnan(error)):
-        present = states[tick][~np.isnan(states[tick, :, 0])]
-        error[tick] = np.linalg.norm(present - present.mean(axis=0)) if len(present) > 1 else np.nan
-    return error
+    def _error(self, t: Array, states: Array) -> Array:
+        placed = states[:, :, : self.axes * self.order]
+        if self.offset_times:
+            placed = placed.copy()
+            placed[:, :, :: self.order] -= offsets_at(self.offset_times, np.array(self.offsets), t)
+        if self.path_states is not None:
+            return synchronization_error(placed, self.path_states(t))
+        return synchronization_error(
+            placed, None if self.leader is None else placed[:, self.leader]
+        )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pidsync_net.core.spec import LEADER
 from pidsync_net.files.output import replacing, spreadsheet_encoding, spreadsheet_text
 from pidsync_net.results.layout import Array, Block
 from pidsync_net.results.recording import Recording
@@ -64,7 +65,7 @@ class LinkReport:
         }
 
     def write_csv(self, path: Path) -> None:
-        names = [spreadsheet_text(name) for name in self._layout.agents]
+        names = [spreadsheet_text(name) for name in (*self._layout.agents, LEADER)]
         figures = self._figures(self._sums, self._oldest)
         rows = np.column_stack(list(figures.values())).tolist()
         encoding = spreadsheet_encoding(names)

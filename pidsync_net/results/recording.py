@@ -32,7 +32,7 @@ class Recording:
             yield Block(
                 t=batch["t"].to_numpy(),
                 error=batch["error"].to_numpy(),
-                states=_matrix(batch, "x").reshape(-1, count, self.layout.order),
+                states=_matrix(batch, "x").reshape(-1, count, self.layout.state_width),
                 inputs=_matrix(batch, "u"),
                 ages=_matrix(batch, "age"),
                 delays=_matrix(batch, "delay"),

@@ -7,10 +7,11 @@ import sys
 
 import zmq
 
-from pidsync_net.core.tables import build_tables, disturbance_kinds
+from pidsync_net.core.build import build_tables, expressions_of
 from pidsync_net.errors import PidsyncError
 from pidsync_net.models.codegen import plant_functions
 from pidsync_net.runtime import wire
+from pidsync_net.runtime.external import External
 from pidsync_net.runtime.gatekeeper import Gatekeeper
 from pidsync_net.runtime.lockstep import run_lockstep
 from pidsync_net.runtime.member import Member, Stop
@@ -28,14 +29,40 @@ class Agent:
         self.ticks = range(spec["first_tick"], spec["common"]["ticks"] + 1)
         self.block_ticks: int = spec["block_ticks"]
         self.net = build_tables(spec["common"], [spec["agent"]])
-        self.plant = plant_functions(spec["common"]["plant"], disturbance_kinds([spec["agent"]]))
+        self.plant = plant_functions(
+            spec["common"]["plant"], expressions_of(spec["common"], [spec["agent"]])
+        )
         self.telemetry = Telemetry(member, spec)
         self.neighbours = Neighbours(
-            inbox, member.ticket, spec["peers"], self.net, self.ticks.start, self.catch_up
+            inbox,
+            member.ticket,
+            spec["peers"],
+            self.net,
+            self.ticks.start,
+            spec["common"]["run_ahead"],
+            self.catch_up,
         )
         self._is_waiting_to_start = spec["start"] is None
+        self.external: External | None = None
 
     def run(self) -> None:
+        own = self._spec["agent"]
+        try:
+            if own["external"]:
+                self.external = External(own, own["external"], self.net, self.member.ticket)
+                self.external.wait_for_state(self.member.keep_alive)
+            status = self._control()
+        finally:
+            if self.external:
+                self.external.stop()
+        self.telemetry.flush(self.member.keep_alive, status)
+        self.member.send("done", dropped=self.neighbours.dropped)
+        # Neighbours may still need what is queued, so the agent stays until its host ends it.
+        while True:
+            self.member.socket.poll(self.member.wait_ms)
+            self.catch_up()
+
+    def _control(self) -> int:
         start = self._spec["start"]
         if self._is_waiting_to_start:
             self.neighbours.wait_for_greetings()
@@ -45,15 +72,8 @@ class Agent:
         if self._spec["probe"]:
             self._probe()
         if self.member.ticket["paced"]:
-            status = RealtimeClock(self, start, self._spec["wait"]).run()
-        else:
-            status = run_lockstep(self)
-        self.telemetry.flush(self.member.keep_alive, status)
-        self.member.send("done", dropped=self.neighbours.dropped)
-        # Neighbours may still need what is queued, so the agent stays until its host ends it.
-        while True:
-            self.member.socket.poll(self.member.wait_ms)
-            self.catch_up()
+            return RealtimeClock(self, start, self._spec["wait"]).run()
+        return run_lockstep(self)
 
     def catch_up(self) -> None:
         """The duties besides control: reporting, heeding the coordinator, and showing life."""
@@ -90,7 +110,11 @@ def agent_main(clock_offset: "memoryview[float]", ticket: Ticket, name: str) -> 
             member.say_hello(**_open(inbox, ticket))
         except PidsyncError as error:
             member.say_hello(problem=str(error))
-        Agent(member, inbox, clock_offset).run()
+        try:
+            Agent(member, inbox, clock_offset).run()
+        except PidsyncError as error:
+            member.send("failed", reason=str(error))
+            member.expect("stop")  # Its host ends it, once the coordinator has read why.
     wire.close(context)
 
 

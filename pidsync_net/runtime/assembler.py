@@ -38,7 +38,9 @@ class Assembler:
         if rest or not (isinstance(first, int) and 0 <= first <= self._layout.ticks + 1 - count):
             raise ValueError("a report must hold whole rows of this run")
         if count and first + count > self.checkpoints.get(agent, (-1,))[0]:
-            state = np.frombuffer(rows, count=self._layout.order, offset=len(rows) - row_bytes)
+            state = np.frombuffer(
+                rows, count=self._layout.state_width, offset=len(rows) - row_bytes
+            )
             self.checkpoints[agent] = first + count - 1, state.tolist()
         self._pad(agent, first)
         # An agent that restarts repeats ticks, and one that was cut off sends some too late.

@@ -10,6 +10,7 @@ from pidsync_net.runtime import wire
 from pidsync_net.runtime.briefing import Briefing
 from pidsync_net.runtime.capacity import require_room
 from pidsync_net.runtime.crew import Crew
+from pidsync_net.runtime.external import require_allowed
 from pidsync_net.runtime.processes import describe_exit
 from pidsync_net.runtime.roster import Seat, naming
 from pidsync_net.runtime.wire import Message
@@ -102,10 +103,15 @@ def _place_agents(crew: Crew) -> None:
     for agent, name in place(crew.plan.scenario.graph, offers).items():
         crew.host_of[agent] = hosts[name]
         crew.agents[agent] = crew.roster.add("agent", agent, hosts[name].key)
-    for name, host in hosts.items():
-        theirs = [agent for agent in crew.plan.agents if crew.host_of[agent["name"]] is host]
-        require_room(theirs, hellos[name]["memory"], hellos[name]["descriptors"], str(host))
-        crew.assign(host, [agent["name"] for agent in theirs])
+    shares = {
+        x: [a for a in crew.plan.agents if crew.host_of[a["name"]] is hosts[x]] for x in hosts
+    }
+    for name, agents in shares.items():
+        hello, machine = hellos[name], str(hosts[name])
+        require_room(agents, hello["memory"], hello["descriptors"], machine)
+        require_allowed(agents, hello["plants"], machine)
+    for name, agents in shares.items():
+        crew.assign(hosts[name], [agent["name"] for agent in agents])
 
 
 def _raise_if_fatal(crew: Crew, seat: Seat, message: Message) -> None:
@@ -120,7 +126,7 @@ def _raise_if_fatal(crew: Crew, seat: Seat, message: Message) -> None:
             who = seat if seat is crew.monitor else _located(crew, seat.name)
             raise PidsyncError(f"{who}: {problem}")
         case {"type": "failed", "reason": reason}:
-            raise PidsyncError(reason)
+            raise PidsyncError(reason if seat is crew.monitor else f"{seat} failed: {reason}")
 
 
 def _dead_links(crew: Crew, briefing: Briefing, late: Sequence[Seat]) -> str:

@@ -23,6 +23,7 @@ class Briefing:
         self.dropped: set[str] = set()
         self._crew, self._probe = crew, probe
         self._index = {name: index for index, name in enumerate(self.specs)}
+        self._arcs = {(source, receiver) for source, receiver, _ in crew.plan.scenario.arcs}
         self._tokens: dict[tuple[str, str], int] = defaultdict(lambda: secrets.randbits(63))
         settings, layout = crew.plan.scenario.settings, crew.folder.layout
         self._buffer_ticks = ticks_in(settings.realtime.buffer, layout.period)
@@ -61,7 +62,7 @@ class Briefing:
             "spec",
             common=crew.plan.common,
             agent={**spec, "initial": state or spec["initial"]},
-            peers=[self.peer(name, link["source"]) for link in spec["links"]],
+            peers=[self.peer(name, other) for other in crew.plan.partners(spec)],
             monitor=self._intake,
             token=self._tokens[name, _MONITOR],
             row_width=int(layout.widths[self._index[name]]),
@@ -74,7 +75,7 @@ class Briefing:
         )
 
     def tell_neighbours(self, name: str) -> None:
-        for other in (link["source"] for link in self.specs[name]["links"]):
+        for other in self._crew.plan.partners(self.specs[name]):
             if other not in self.lost:
                 self._crew.roster.send(
                     self._crew.agents[other], "peer", peer=self.peer(other, name)
@@ -88,6 +89,8 @@ class Briefing:
             name=other,
             endpoint=None if other in self.lost else crew.agents[other].said["hello"][way],
             dropped=other in self.dropped,
+            is_heard=(other, name) in self._arcs,
+            listens=(name, other) in self._arcs,
             send_token=self._tokens[name, other],
             receive_token=self._tokens[other, name],
         )

@@ -19,7 +19,7 @@ def require_capacity(plan: Plan) -> None:
 
 
 def require_room(agents: Sequence[AgentSpec], memory: int, allowed: int, machine: str) -> None:
-    degrees = [len(agent["links"]) for agent in agents]
+    degrees = [len(agent["links"]) + len(agent["listeners"]) for agent in agents]
     needed = _BYTES_PER_AGENT * len(degrees) + _BYTES_PER_LINK * sum(degrees)
     # The coordinator has one per agent. An agent has a socket and two connections per neighbour.
     descriptors = max(len(degrees), 3 * max(degrees, default=0)) + _SPARE_DESCRIPTORS

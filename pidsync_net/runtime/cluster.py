@@ -1,5 +1,6 @@
 """Where a run's hosts come from: this machine, a hosts file, or by joining."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from pidsync_net.cluster.hosts_file import HostsFile, HostTable
 from pidsync_net.cluster.keys import KeyPair, Keyring, new_pair, read_keyring
 from pidsync_net.cluster.ssh import real_host_name, ssh_command
 from pidsync_net.errors import InputError, located
+from pidsync_net.runtime.external import SHIPPED
 from pidsync_net.runtime.processes import module_command
 from pidsync_net.runtime.wire import ON_LOOPBACK
 
@@ -36,8 +38,9 @@ class Cluster:
     keyring: Keyring | None = field(default=None, repr=False)
 
 
-def one_machine() -> Cluster:
-    launch = Launch(HostTable(name="local"), module_command(_HOST_MODULE), LOOPBACK, None)
+def one_machine(plants: Sequence[str] = ()) -> Cluster:
+    table = HostTable(name="local", local=True, allow_plants=[*SHIPPED, *plants])
+    launch = Launch(table, module_command(_HOST_MODULE), LOOPBACK, None)
     return Cluster((launch,), 0, ON_LOOPBACK)
 
 

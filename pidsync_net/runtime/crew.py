@@ -1,6 +1,7 @@
 """The processes of one run, as the coordinator knows them: starting them, and ending them."""
 
 import math
+import signal
 import time
 from collections.abc import Iterator
 
@@ -58,7 +59,7 @@ class Crew:
 
     def launch(self, seat: Seat) -> None:
         if seat in self.children:
-            self.children.pop(seat).end(0)
+            self.children.pop(seat).end(_GRACE, signal.SIGTERM)
         keyring = self.cluster.keyring
         ticket = Ticket(
             coordinator=self.roster.local,
@@ -68,6 +69,8 @@ class Crew:
             keys=keyring.pair if keyring else None,
             site=self._monitor_site,
             allowed=keyring.allowed if keyring else {},
+            plants=[],
+            plant_folders=[],
         )
         if seat is self.monitor:
             self.children[seat] = Child(
@@ -76,6 +79,8 @@ class Crew:
             return
         launch, table = self._launches[seat.name], self._launches[seat.name].table
         ticket.update({"keys": launch.keys, "site": wire.ON_LOOPBACK, "allowed": {}})
+        beside_scenario = [str(self.plan.scenario.source.parent)] * table.local
+        ticket.update({"plants": table.allow_plants, "plant_folders": [*beside_scenario, "."]})
         if launch.keys is not None:
             coordinator = Endpoint(
                 machine=launch.coordinator, port=self.endpoint["port"], key=self.endpoint["key"]
@@ -95,11 +100,11 @@ class Crew:
 
     def assign(self, host: Seat, names: list[str]) -> None:
         """An agent opens a port beyond loopback only if a neighbour on another host needs it."""
-        links = {agent["name"]: agent["links"] for agent in self.plan.agents}
+        specs = {agent["name"]: agent for agent in self.plan.agents}
         allowed = self.cluster.keyring.allowed if self.cluster.keyring else {}
         groups: dict[frozenset[str | None], list[str]] = {}
         for name in names:
-            others = (self.host_of[link["source"]] for link in links[name])
+            others = (self.host_of[other] for other in self.plan.partners(specs[name]))
             groups.setdefault(frozenset(x.key for x in others if x is not host), []).append(name)
         for keys, group in groups.items():
             theirs = {public: name for public, name in allowed.items() if name in keys}

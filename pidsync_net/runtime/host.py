@@ -122,6 +122,7 @@ class Host:
             "capacity": float(core_count() if capacity is None else capacity),
             "agents": self._order["agents"],
             "address": self._ticket["site"]["advertise"],
+            "plants": self._ticket["plants"],
             "memory": memory_bytes(),
             "descriptors": self._descriptors,
         }

@@ -21,14 +21,17 @@ def run_lockstep(agent: "Agent") -> int:
     net, neighbours, member, rows = agent.net, agent.neighbours, agent.member, agent.telemetry.rows
     transform, input_gain, advance, disturbance = agent.plant
     send, receive, store = neighbours.send, neighbours.receive, neighbours.store
-    received, lags, links = neighbours.received, neighbours.lags, range(len(net.delay))
-    history, order, state, inputs = net.history, net.order, net.state, net.inputs
-    longest_batch = order * (1 if 0 in net.delay else min(_LONGEST_BATCH, net.depth))
+    received, lags, links = neighbours.received, neighbours.lags, range(len(neighbours.lags))
+    history, width, state, inputs = net.history, net.sample_width, net.state, net.inputs
+    params, external = net.params, agent.external
+    longest_batch = width * (1 if 0 in lags else min(_LONGEST_BATCH, net.depth))
     is_steady, clock, status = net.is_steady, time.monotonic, RUNNING
     unsent: Floats = []
     for tick in agent.ticks:
-        slot = sense(net, transform, 0, tick)
-        unsent += history[slot : slot + order]
+        if external:
+            external.read()
+        slot = sense(net, transform, disturbance, params, 0, tick)
+        unsent += history[slot : slot + width]
         if len(unsent) >= longest_batch:
             send(unsent)
             unsent = []
@@ -41,14 +44,17 @@ def run_lockstep(agent: "Agent") -> int:
                     store(batch)
         if not is_steady:
             listen(net, 0, tick)
-        status = steer(net, transform, input_gain, advance, 0, tick)
+        status = steer(net, transform, input_gain, advance, params, 0, tick)
         if status != RUNNING:
             break
         rows += state
         rows += inputs
         if not is_steady:
             rows += net.faults.report
-        move(net, advance, disturbance, 0, tick)
+        if external:
+            external.apply(disturbance, tick)
+        else:
+            move(net, advance, disturbance, params, 0, tick)
         if (tick + 1) % agent.block_ticks == 0 or clock() >= member.next_heartbeat:
             agent.catch_up()
     if unsent:

@@ -14,6 +14,7 @@ _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
             "capacity": float,
             "agents": [str],
             "address": str,
+            "plants": [str],
             "memory": int,
             "descriptors": int,
         },
@@ -27,6 +28,7 @@ _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
         "hello": {"near?": _ENDPOINT, "far?": _ENDPOINT, "problem?": str},
         "ready": {},
         "alive": _STATUS,
+        "failed": {"reason": str},
         "done": {"round_trips?": [float]},
     },
     "monitor": {

@@ -26,18 +26,21 @@ _send_frame = zmq.backend.Socket.send
 class Peer(TypedDict):
     """How to reach a neighbour. A token is a secret that only a link's two ends know.
 
-    A neighbour that is lost has no endpoint. Lockstep waits for it unless it is `dropped`.
+    A neighbour that is lost has no endpoint. Lockstep waits for it unless it is `dropped`. On a
+    one-way edge, samples go back against its direction only to pace lockstep, and are not used.
     """
 
     name: str
     endpoint: Endpoint | None
     dropped: bool
+    is_heard: bool
+    listens: bool
     send_token: int
     receive_token: int
 
 
 class Neighbours:
-    """`peers` are in the order of the tables' links. `idle` is called during any long wait."""
+    """`peers` begin with those of the tables' links. `idle` is called during any long wait."""
 
     def __init__(
         self,
@@ -46,38 +49,45 @@ class Neighbours:
         peers: list[Peer],
         net: Tables,
         first_tick: int,
+        run_ahead: int,
         idle: Callable[[], None],
     ) -> None:
         self.inbox = inbox
         self.dropped = 0
         # For each link: the newest stamp that has come, and by how many ticks it may lag.
         self.received = [_NOTHING_YET] * len(peers)
-        self.lags = list(net.delay)
+        self.heard = sum(peer["is_heard"] for peer in peers)
+        self._usual_lags = net.delay[: self.heard] + [run_ahead] * (len(peers) - self.heard)
+        self.lags = self._usual_lags.copy()
         self.next_stamp = first_tick
         self._ticket, self._peers, self._net, self._idle = ticket, peers, net, idle
         self._link_of = {peer["receive_token"]: link for link, peer in enumerate(peers)}
         self._outboxes: dict[int, tuple[int, Socket]] = {}
+        self._audience: dict[int, tuple[int, Socket]] = {}
         self._pack = msgpack.Packer(buf_size=1024).pack
-        self._shared_integrals = net.integral_order if net.opposite_row else 0
-        self._largest_frame = 64 + 9 * net.depth * (net.order + self._shared_integrals)
+        self._shared_integrals = net.axes * (net.integral_order + 1) * net.shares_integrals
+        self._largest_frame = 64 + 9 * net.depth * (net.sample_width + self._shared_integrals)
         for peer in peers:
             self.relink(peer)
 
     def relink(self, peer: Peer) -> None:
         """Takes news of a neighbour. A greeting tells it from which stamp on it will hear us."""
-        link, net = self._link_of[peer["receive_token"]], self._net
+        link = self._link_of[peer["receive_token"]]
         if link in self._outboxes:
             self._outboxes.pop(link)[1].close()
+            self._audience.pop(link, None)
         if peer["dropped"] or self.lags[link] == _NEVER:
             first_missing = max(0, self.received[link] + 1)
             self._set_hole(link, first_missing, _NEVER if peer["dropped"] else first_missing)
-        self.lags[link] = _NEVER if peer["dropped"] else net.delay[link]
+        self.lags[link] = _NEVER if peer["dropped"] else self._usual_lags[link]
         if peer["endpoint"] is not None:
             socket = wire.new_socket(self.inbox.context, zmq.PUSH)
             # Lockstep bounds what is in flight by itself, and must lose none of it.
             socket.sndhwm = _REALTIME_QUEUE if self._ticket["paced"] else 0
             wire.connect(socket, peer["endpoint"], self._ticket["keys"])
             self._outboxes[link] = peer["send_token"], socket
+            if peer["listens"] or not self._ticket["paced"]:
+                self._audience[link] = self._outboxes[link]
             self.send_to(link, self.next_stamp, [])
 
     def wait_for_greetings(self) -> None:
@@ -95,15 +105,13 @@ class Neighbours:
 
     def lacks(self, tick: int) -> bool:
         """Whether a neighbour that has not been dropped is yet to send this tick's sample."""
-        return any(
-            x < tick and lag < _NEVER for x, lag in zip(self.received, self.lags, strict=True)
-        )
+        return any(self.received[k] < tick and self.lags[k] < _NEVER for k in range(self.heard))
 
     def send(self, values: Floats) -> None:
         """The agent's samples from `next_stamp` on. It never waits: a full queue loses them."""
         stamp, pack = self.next_stamp, self._pack
-        self.next_stamp = stamp + len(values) // self._net.order
-        for link, (token, socket) in self._outboxes.items():
+        self.next_stamp = stamp + len(values) // self._net.sample_width
+        for link, (token, socket) in self._audience.items():
             integrals = self._integrals(link, stamp) if self._shared_integrals else ()
             try:  # noqa: SIM105 (contextlib.suppress costs too much here)
                 _send_frame(socket, pack((token, stamp, values, integrals)), _NO_WAIT)
@@ -122,7 +130,7 @@ class Neighbours:
             token, stamp, values, integrals = msgpack.unpackb(frame)
             link = self._link_of[token]
             sum(integrals, sum(values))  # Raises unless they are all numbers.
-            count, rest = divmod(len(values), self._net.order)
+            count, rest = divmod(len(values), self._net.sample_width)
             if rest or count > self._net.depth or len(integrals) != count * self._shared_integrals:
                 raise ValueError
             if (type(stamp) is int and stamp == self.received[link] + 1) or self._is_news(
@@ -139,11 +147,13 @@ class Neighbours:
 
     def store(self, batch: Batch) -> None:
         link, stamp, _, values, integrals = batch
+        if link >= self.heard:
+            return
         net = self._net
         slot = stamp % net.depth
-        _fill(net.history, net.source_row[link], net.depth, slot, net.order, values)
+        _fill(net.history, net.source_row[link], net.depth, slot, net.sample_width, values)
         if integrals:
-            row, width = net.opposite_row[link], net.integral_order
+            row, width = net.opposite_row[link], self._shared_integrals
             _fill(net.integral_history, row, net.depth, slot, width, integrals)
 
     def _is_news(self, link: int, stamp: int, count: int) -> bool:
@@ -159,11 +169,14 @@ class Neighbours:
         return stamp + count - 1 > self.received[link]
 
     def _set_hole(self, link: int, first: int, end: int) -> None:
-        self._net.faults.hole[2 * link : 2 * link + 2] = first, end
+        if link < self.heard:
+            self._net.faults.hole[2 * link : 2 * link + 2] = first, end
 
     def _integrals(self, link: int, first_stamp: int) -> tuple[float, ...]:
         net, width = self._net, self._shared_integrals
         stamps = range(first_stamp, self.next_stamp)
+        if link >= self.heard:
+            return (0.0,) * (width * len(stamps))
         starts = ((link * net.depth + stamp % net.depth) * width for stamp in stamps)
         return tuple(x for start in starts for x in net.integral_history[start : start + width])
 

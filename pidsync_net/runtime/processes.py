@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -60,12 +61,19 @@ class Child:
     def ask_to_stop(self) -> None:
         self._lifeline.close()
 
-    def end(self, grace: float) -> None:
-        """Ends the child and whatever it started, by force after `grace` seconds."""
+    def end(self, grace: float, first_signal: int = 0) -> None:
+        """Ends the child and whatever it started, by force after `grace` seconds.
+
+        The grace is the whole group's: a killed host's agents still have plants to stop.
+        """
         self.ask_to_stop()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(grace)
+        deadline = time.monotonic() + grace
         with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, first_signal)
+            while time.monotonic() < deadline:
+                time.sleep(0.005)
+                self._process.poll()
+                os.killpg(self._process.pid, 0)  # Raises once the group is empty.
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
         if self._errors is not None:

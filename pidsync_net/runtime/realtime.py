@@ -33,23 +33,32 @@ class RealtimeClock:
         for tick in agent.ticks:
             deadline = self._start + tick * net.period + agent.clock_offset[0]
             self._sleep_until(deadline)
-            slot = sense(net, transform, 0, tick)
+            if agent.external:
+                agent.external.read()
+            slot = sense(net, transform, disturbance, net.params, 0, tick)
             for link in range(len(net.delay)):
                 draw_fate(net.faults, net.depth, link, tick)
+                if link >= agent.neighbours.heard:  # A leader's path, which is never really late.
+                    admit(net.faults, net.depth, link, tick, tick)
             is_missed = time.monotonic() >= deadline + net.period
             if not is_missed:
                 agent.neighbours.next_stamp = tick
-                agent.neighbours.send(net.history[slot : slot + net.order])
+                agent.neighbours.send(net.history[slot : slot + net.sample_width])
                 self._collect(tick, deadline + self._wait * net.period)
-            held = net.inputs[0]
-            if (status := steer(net, transform, input_gain, advance, 0, tick)) != RUNNING:
+            held = net.inputs.copy()
+            if (
+                status := steer(net, transform, input_gain, advance, net.params, 0, tick)
+            ) != RUNNING:
                 return status
             if is_missed:
                 # The moment has passed, and a real plant would have run on under its old input.
-                net.inputs[0] = held
+                net.inputs[:] = held
             now = time.monotonic()
             rows += (*net.state, *net.inputs, *net.faults.report, now - deadline)
-            move(net, advance, disturbance, 0, tick)
+            if agent.external:
+                agent.external.apply(disturbance, tick)
+            else:
+                move(net, advance, disturbance, net.params, 0, tick)
             if (tick + 1) % agent.block_ticks == 0 or now >= agent.member.next_heartbeat:
                 agent.catch_up()
         return RUNNING
@@ -85,6 +94,8 @@ class RealtimeClock:
     def _take(self, batch: Batch, tick: int) -> None:
         link, stamp, count, *_ = batch
         net = self._agent.net
+        if link >= self._agent.neighbours.heard:
+            return
         if stamp > tick:
             self._early.append(batch)
         elif count == 1 and tick - stamp <= net.faults.oldest_usable[link]:

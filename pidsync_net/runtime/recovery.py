@@ -24,6 +24,7 @@ class Recovery:
         # Until when each lost agent is waited for, and which are gone for good.
         self._awaited: dict[str, float] = {}
         self._given_up: set[str] = set()
+        self._relaunched: set[str] = set()
         self.lost_hosts: set[Seat] = set()
         self._next_retry = 0.0
 
@@ -69,14 +70,17 @@ class Recovery:
             self.lose_agent(name, f"{describe_exit(message['detail'])}.", has_exited=True)
         elif kind == "refused":
             self.lose_agent(name, f"could not be started ({message['detail']}).", has_exited=True)
+        elif kind == "failed" and seat.role == "agent":
+            self.lose_agent(seat.name, f"failed: {message['reason']}", has_exited=False)
         elif kind == "synced" and seat in self.lost_hosts:
             self.lost_hosts.remove(seat)
             self._crew.assign(seat, [x for x in self._agents_on(seat) if x not in self._given_up])
-        elif kind == "hello" and seat.role == "agent":
-            if message.get("near"):
-                self._briefing.tell_monitor("returning", seat.name)
-            else:
-                self._crew.roster.send(self._crew.host_of[seat.name], "kill", agent=seat.name)
+        elif kind == "hello" and seat.role == "agent" and not message.get("near"):
+            self._crew.roster.send(self._crew.host_of[seat.name], "kill", agent=seat.name)
+        elif kind in ("hello", "started"):
+            # An agent's hello and its host's word of it may come in either order.
+            self._relaunched.update([name] * (kind == "started"))
+            self._ask_for_checkpoints()
         elif kind == "checkpoint" and name in self._returning():
             self._bring_back(name, message["tick"], message.get("state"))
 
@@ -90,7 +94,10 @@ class Recovery:
             if self._policy == "restart" and crew.ending_of(host):
                 crew.roster.vacate(host)
                 crew.launch(host)
-        for name in self._returning():  # The monitor may have been away when it was first asked.
+        self._ask_for_checkpoints()  # The monitor may have been away when it was first asked.
+
+    def _ask_for_checkpoints(self) -> None:
+        for name in self._returning():
             self._briefing.tell_monitor("returning", name)
 
     def _note(self, event: str, text: str, **details: str) -> None:
@@ -101,6 +108,7 @@ class Recovery:
     def _take_out(self, names: list[str]) -> None:
         deadline = time.monotonic() + self._crew.timeouts.start
         self._briefing.lost.update(names)
+        self._relaunched.difference_update(names)
         for name in names:
             self._crew.roster.vacate(self._crew.agents[name])
             if self._policy == "restart" and name not in self._given_up | self._briefing.dropped:
@@ -139,8 +147,8 @@ class Recovery:
         self._crew.folder.log("restarted", text, agent=name, tick=tick, pid=self._crew.pids[name])
 
     def _returning(self) -> list[str]:
-        agents = self._crew.agents
-        return [x for x in self._briefing.lost if agents[x].said.get("hello", {}).get("near")]
+        agents, candidates = self._crew.agents, self._briefing.lost & self._relaunched
+        return [x for x in candidates if agents[x].said.get("hello", {}).get("near")]
 
     def _agents_on(self, host: Seat) -> list[str]:
         return [name for name, seat in self._crew.host_of.items() if seat is host]

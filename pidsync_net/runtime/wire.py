@@ -37,7 +37,8 @@ class Endpoint(TypedDict):
 class Ticket(TypedDict):
     """What a process needs in order to reach its coordinator and be let in.
 
-    In a cluster it has `keys`, and listens at `site` for the `allowed` public keys.
+    In a cluster it has `keys`, and listens at `site` for the `allowed` public keys. A host's
+    agents may load the `plants` that its operator has named, also from `plant_folders`.
     """
 
     coordinator: Endpoint
@@ -47,6 +48,8 @@ class Ticket(TypedDict):
     keys: KeyPair | None
     site: Site
     allowed: dict[str, str]
+    plants: list[str]
+    plant_folders: list[str]
 
 
 def new_context() -> Context:

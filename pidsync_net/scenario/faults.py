@@ -6,9 +6,10 @@ import struct
 from collections.abc import Iterable
 from dataclasses import replace
 
+from pidsync_net.core.build import build_faults
 from pidsync_net.core.links import admit, draw_fate, usable_stamp
 from pidsync_net.core.spec import FaultSpec, Steps, TraceSpec
-from pidsync_net.core.tables import LOST, NO_SAMPLE, build_faults
+from pidsync_net.core.tables import LOST, NO_SAMPLE
 from pidsync_net.scenario.links import Change, Profile
 from pidsync_net.scenario.times import ticks_in
 from pidsync_net.scenario.trace import Trace
@@ -51,10 +52,14 @@ def fault_spec(profile: Profile, period: float, ticks: int, trace: int | None) -
     )
 
 
+def random_words(seed: int, first: str, second: str) -> list[int]:
+    digest = hashlib.blake2b(f"{seed}\0{first}\0{second}".encode(), digest_size=12).digest()
+    return list(struct.unpack("<III", digest))
+
+
 def for_link(spec: FaultSpec, profile: Profile, seed: int, source: str, receiver: str) -> FaultSpec:
     """Keyed by the names, so that a change elsewhere in the network leaves this link's faults."""
-    digest = hashlib.blake2b(f"{seed}\0{source}\0{receiver}".encode(), digest_size=12).digest()
-    *keys, shift = struct.unpack("<III", digest)
+    *keys, shift = random_words(seed, source, receiver)
     return {**spec, "keys": keys, "trace_shift": shift if profile.keys.trace_shuffle else 0}
 
 

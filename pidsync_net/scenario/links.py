@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pidsync_net.errors import InputError, located
-from pidsync_net.scenario.schema import (
+from pidsync_net.scenario.link_schema import (
     EventTable,
     GilbertElliottTable,
     LinkKeys,
     LinkSelection,
-    Settings,
 )
+from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.trace import Trace, read_trace
 from pidsync_net.topology.graph import Graph
 
@@ -44,26 +44,31 @@ class Profile:
 
 
 class Links:
-    def __init__(self, settings: Settings, graph: Graph, folder: Path, notices: list[str]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        graph: Graph,
+        arcs: Sequence[tuple[str, str, float]],
+        folder: Path,
+        notices: list[str],
+    ) -> None:
         self._settings, self._folder, self._notices = settings, folder, notices
         self._events = sorted(settings.event, key=lambda event: event.at)
         self._profiles: dict[tuple[bool, ...], Profile] = {}
         self.traces: dict[tuple[str, str | None, float | None], Trace] = {}
-        is_all_to_all = settings.control.method == "algorithm1"
         for index, override in enumerate(settings.link.override):
             with located(f"link.override[{index}]"):
-                _check_selection(override, graph, is_all_to_all)
+                _check_selection(override, graph, arcs)
         for index, event in enumerate(settings.event):
             with located(f"event[{index}]"):
-                _check_selection(event, graph, is_all_to_all)
+                _check_selection(event, graph, arcs)
                 for name in event.agents or ():
                     graph.index(name)
             if event.at >= settings.duration:
                 notices.append(f"event[{index}] comes after the end of the run, so it never acts.")
         is_uniform = not (settings.link.override or settings.event)
-        for first, second, _ in graph.edges[: 1 if is_uniform else None]:
-            self.between(graph.names[first], graph.names[second])
-            self.between(graph.names[second], graph.names[first])
+        for source, receiver, _ in arcs[: 1 if is_uniform else None]:
+            self.between(source, receiver)
         self.profiles = list(self._profiles.values())
 
     def between(self, source: str, receiver: str) -> Profile:
@@ -91,12 +96,16 @@ class Links:
         return self.traces[name]
 
 
-def _check_selection(selection: LinkSelection, graph: Graph, is_all_to_all: bool) -> None:
-    names = selection.between or [x for x in (selection.source, selection.to) if x is not None]
-    ends = sorted(graph.index(name) for name in names)
-    is_edge = len(ends) < 2 or any([i, j] == ends for i, j, _ in graph.edges)
-    if not is_edge and not (is_all_to_all and ends[0] != ends[1]):
-        raise InputError(f"there is no edge between {' and '.join(names)}. Name two neighbours.")
+def _check_selection(
+    selection: LinkSelection, graph: Graph, arcs: Sequence[tuple[str, str, float]]
+) -> None:
+    if not any(selection.selects(source, receiver) for source, receiver, _ in arcs):
+        names = selection.between or [x for x in (selection.source, selection.to) if x is not None]
+        for name in names:
+            graph.index(name)
+        place = f"between {' and '.join(names)}" if len(names) == 2 else "with that end"
+        if names:
+            raise InputError(f"there is no edge {place}. Name two neighbours, the sender first.")
 
 
 def _overridden(keys: LinkKeys, override: LinkKeys) -> LinkKeys:

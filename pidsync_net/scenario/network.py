@@ -10,7 +10,14 @@ from pidsync_net.errors import InputError, excerpt, listing, located
 from pidsync_net.scenario.schema import InitialTable, NetworkTable
 from pidsync_net.topology.edge_list import read_edge_list
 from pidsync_net.topology.generators import generate, is_generator
-from pidsync_net.topology.graph import Graph, NamedEdge, agent_name, build_graph, named_edge
+from pidsync_net.topology.graph import (
+    Graph,
+    NamedEdge,
+    agent_name,
+    build_graph,
+    indexed_graph,
+    named_edge,
+)
 
 States = tuple[tuple[float, ...], ...]
 
@@ -19,19 +26,20 @@ def resolve_graph(network: NetworkTable, folder: Path, seed: int, notices: list[
     if network.edges is not None:
         edges = list(_inline_edges(network.edges))
         with located("network.edges"):
-            graph = build_graph(edges, notices)
+            graph = build_graph(edges, notices, network.directed)
     elif network.topology is not None:
         with located("network.topology"):
             if is_generator(network.topology):
-                graph = generate(network.topology, seed)
+                graph = generate(network.topology, seed, network.directed)
             else:
-                graph = read_edge_list(folder / network.topology, notices)
+                graph = read_edge_list(folder / network.topology, notices, network.directed)
     else:
         raise InputError(
             'network: the graph is missing. Under [network], give topology = "ring:10", '
             "or edges = [[1, 2], [2, 3]]."
         )
-    graph.require_connected()
+    if network.transpose:
+        return indexed_graph(graph.names, ((j, i, w) for i, j, w in graph.edges), graph.directed)
     return graph
 
 
@@ -43,7 +51,10 @@ def _inline_edges(edges: list[list[Any]]) -> Iterator[NamedEdge]:
             yield named_edge(*edge)
 
 
-def resolve_initial(initial: InitialTable, graph: Graph, order: int, seed: int) -> States:
+def resolve_initial(
+    initial: InitialTable, graph: Graph, order: int, axes: int, seed: int
+) -> States:
+    """Each agent's states, axis after axis."""
     if initial.states is None:
         low, high = initial.uniform
         if not -STATE_LIMIT <= low <= high <= STATE_LIMIT:
@@ -51,13 +62,17 @@ def resolve_initial(initial: InitialTable, graph: Graph, order: int, seed: int) 
         # Python promises that random() gives the same sequence in every version.
         chance = random.Random(f"initial {seed}")
         return tuple(
-            tuple(low + (high - low) * chance.random() for _ in range(order)) for _ in graph.names
+            tuple(low + (high - low) * chance.random() for _ in range(axes * order))
+            for _ in graph.names
         )
     states: dict[int, tuple[float, ...]] = {}
-    for name, state in initial.states.items():
+    for name, rows in initial.states.items():
+        state = [value for row in rows for value in row]
         with located(f"initial.states.{name}"):
-            if len(state) != order:
+            if axes == 1 and len(state) != order:
                 raise InputError(f"it has {len(state)} entries. Give {order}, one per state.")
+            if axes > 1 and [len(row) for row in rows] != [order] * axes:
+                raise InputError(f"give a list per axis, as in {[[0] * order] * axes}.")
             if max(map(abs, state)) > STATE_LIMIT:
                 raise InputError("a state beyond 1e12 counts as diverged. Give a smaller one.")
             states[graph.index(agent_name(name))] = tuple(state)

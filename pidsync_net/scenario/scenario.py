@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pidsync_net import limits
 from pidsync_net.core.spec import PlantSpec
 from pidsync_net.errors import InputError, located
@@ -16,8 +18,11 @@ from pidsync_net.models.expression import parse
 from pidsync_net.models.lipschitz import Lipschitz
 from pidsync_net.models.plant import Plant
 from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
+from pidsync_net.scenario.bodies import Body, check_safety, resolve_bodies
 from pidsync_net.scenario.document import Document, read_document, set_key
 from pidsync_net.scenario.faults import delay_range, typical_age
+from pidsync_net.scenario.formation import Formation, resolve_formation
+from pidsync_net.scenario.leader import Leader, arcs_of, resolve_leader
 from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.network import States, resolve_graph, resolve_initial
 from pidsync_net.scenario.schema import ControlTable, Settings
@@ -37,6 +42,11 @@ class Scenario:
     plant: Plant
     lipschitz: Lipschitz | None
     initial: States
+    bodies: tuple[Body, ...]
+    formation: Formation
+    leader: Leader
+    # Sender, receiver and weight of every link, sorted by receiver.
+    arcs: tuple[tuple[str, str, float], ...]
     links: Links
     notices: tuple[str, ...]
 
@@ -68,18 +78,39 @@ class Scenario:
         delays = {delay_range(profile, period) for profile in profiles}
         return len(delays) == 1 and all(profile.is_steady for profile in profiles)
 
+    @property
+    def has_equal_agents(self) -> bool:
+        nominal = tuple(self.plant.spec["params"].values())
+        return all(body.params == nominal and body.external is None for body in self.bodies)
+
+    @property
+    def beyond_the_paper(self) -> list[str]:
+        features = {
+            "a directed graph": self.graph.directed,
+            "a leader": self.leader.exists,
+            "unequal agents": not self.has_equal_agents,
+        }
+        return [name for name, is_used in features.items() if is_used]
+
     def self_contained(self) -> tuple[Document, dict[str, Path]]:
-        """The document with its graph and initial states written out, and the traces that it
-        names, each with the file to copy beside it."""
+        """The document with its graph and initial states written out, and the data files that
+        it names, each with the file to copy beside it."""
         names, document = self.graph.names, copy.deepcopy(self.document)
-        document["network"] = {"edges": [[names[i], names[j], w] for i, j, w in self.graph.edges]}
-        document["initial"] = {"states": dict(zip(names, map(list, self.initial), strict=True))}
+        edges = [[names[i], names[j], w] for i, j, w in self.graph.edges]
+        document["network"] = {"edges": edges, "directed": self.graph.directed}
+        rows = np.reshape(self.initial, (len(names), self.settings.agent.axes, -1))
+        states = (rows[:, 0] if rows.shape[1] == 1 else rows).tolist()
+        document.setdefault("initial", {}).pop("uniform", None)
+        document["initial"]["states"] = dict(zip(names, states, strict=True))
         link, copies = document.get("link", {}), dict[str, Path]()
         overrides = link.get("override", [])
         for table in (link, *(overrides if isinstance(overrides, list) else [overrides])):
             if "trace" in table:
                 original, table["trace"] = table["trace"], f"trace-{len(copies) + 1}.txt"
                 copies[table["trace"]] = self.source.parent / original
+        if original := document.get("leader", {}).get("waypoints"):
+            document["leader"]["waypoints"] = "waypoints.txt"
+            copies["waypoints.txt"] = self.source.parent / original
         return document, copies
 
 
@@ -103,19 +134,42 @@ def build_scenario(
         for key, value in overrides:
             with located(f"{option} {key}"):
                 set_key(document, key, copy.deepcopy(value))
-        settings = validate(document, Settings)
+        settings = _with_implied_keys(validate(document, Settings), notices)
         _check_duration(settings, notices)
         plant = resolve_plant(settings, notices)
         _check_control(settings.control, plant.order, notices)
         graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
-        initial = resolve_initial(settings.initial, graph, plant.order, settings.seed)
+        leader = resolve_leader(settings, graph, plant, source.parent, notices)
+        axes = settings.agent.axes
+        initial = resolve_initial(settings.initial, graph, plant.order, axes, settings.seed)
+        bodies, formation = (
+            resolve_bodies(settings, graph, plant),
+            resolve_formation(settings, graph),
+        )
         _check_disturbances(settings, graph, plant.spec)
-        links = Links(settings, graph, source.parent, notices)
+        check_safety(settings, plant, initial, formation, notices)
+        arcs = arcs_of(settings, graph, leader, notices)
+        links = Links(settings, graph, arcs, source.parent, notices)
         lipschitz = resolve_lipschitz(settings, plant)
-    _check_step(settings, plant.spec, initial, notices)
-    return Scenario(
-        source, document, settings, graph, plant, lipschitz, initial, links, tuple(notices)
-    )
+    _check_step(settings, plant.spec, tuple(state[: plant.order] for state in initial), notices)
+    parts = plant, lipschitz, initial, bodies, formation, leader, arcs, links
+    return Scenario(source, document, settings, graph, *parts, tuple(notices))
+
+
+def _with_implied_keys(settings: Settings, notices: list[str]) -> Settings:
+    agent, control = settings.agent, settings.control
+    if agent.model == "differential_drive":
+        if "axes" in agent.model_fields_set and agent.axes != 2:
+            raise InputError("agent.axes: a differential-drive robot has 2. Leave the key out.")
+        agent = agent.model_copy(update={"axes": 2})
+    if settings.network.directed and not control.model_fields_set & {"method", "gains"}:
+        notices.append('The paper does not cover directed graphs, so the method is "tuned".')
+        control = control.model_copy(update={"method": "tuned"})
+    if control.method == "algorithm1" and (settings.network.directed or settings.leader):
+        raise InputError(
+            'control.method: Algorithm 1 takes no leader or directed graph. Use "tuned".'
+        )
+    return settings.model_copy(update={"agent": agent, "control": control})
 
 
 def _check_duration(settings: Settings, notices: list[str]) -> None:
@@ -165,9 +219,15 @@ def _check_control(control: ControlTable, order: int, notices: list[str]) -> Non
 def _check_disturbances(settings: Settings, graph: Graph, plant: PlantSpec) -> None:
     for index, disturbance in enumerate(settings.disturbance):
         with located(f"disturbance[{index}].agent"):
-            graph.index(disturbance.agent)
+            for name in disturbance.agent:
+                graph.index(name)
         with located(f"disturbance[{index}].value"):
-            parse(disturbance.value, ["t", *plant["params"]])
+            if len(disturbance.value) not in (1, settings.agent.axes):
+                raise InputError(
+                    f"give one value for all axes, or {settings.agent.axes} in a list."
+                )
+            for text in disturbance.value:
+                parse(text, ["t", *plant["params"]])
         if disturbance.stop is not None and disturbance.stop <= disturbance.start:
             raise InputError(f"disturbance[{index}].stop: make it later than the start.")
 

@@ -8,7 +8,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pidsync_net.errors import InputError, excerpt, suggestion
-from pidsync_net.scenario.schema import Settings, Table
+from pidsync_net.scenario.fields import Table
+from pidsync_net.scenario.schema import Settings
 
 Root = TypeVar("Root", bound=Table)
 

@@ -1,6 +1,6 @@
 """The kernel, the core and a plant, compiled by numba (the `fast` extra).
 
-The kernel takes several seconds to compile, so it calls the plant through pointers. It is then the
+The kernel is slow to compile, so it calls the plant through pointers. It is then the
 same for every scenario, and numba keeps it on disk.
 """
 
@@ -14,7 +14,7 @@ from typing import Any, get_args, get_type_hints
 import numba
 import numpy as np
 
-from pidsync_net.core import integrals, law, links, tables, tick
+from pidsync_net.core import barrier, chance, drive, integrals, law, links, reference, tables, tick
 from pidsync_net.models.codegen import PlantFunctions, load
 from pidsync_net.models.expression import FUNCTIONS, sign
 from pidsync_net.simulation import kernel
@@ -22,7 +22,7 @@ from pidsync_net.simulation import kernel
 # Dividing by zero must give infinity, which ends the run as diverged, and not raise. The core
 # allocates nothing, and counting references to its many arrays would take most of its time.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_CORE = (integrals, law, links, tick, kernel)
+_CORE = (barrier, chance, drive, integrals, law, links, reference, tick, kernel)
 _DTYPES = {list[int]: np.int64, list[float]: np.float64}
 
 

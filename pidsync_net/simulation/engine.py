@@ -1,15 +1,17 @@
 """The engine behind `pidsync simulate`."""
 
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from pidsync_net.core.tables import build_tables, disturbance_kinds
+from pidsync_net.core.build import build_tables, expressions_of
 from pidsync_net.core.tick import RUNNING
-from pidsync_net.errors import PidsyncError
+from pidsync_net.errors import InputError, PidsyncError, listing
 from pidsync_net.models.codegen import plant_functions, plant_source
 from pidsync_net.plan.plan import Plan
 from pidsync_net.results.folder import RunFolder, layout_of
@@ -18,9 +20,31 @@ from pidsync_net.results.outcome import Halt, Outcome, Progress, Tally
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.simulation.kernel import run_ticks
 
-# Plain Python does about this many plant steps and link updates in three seconds. numba needs one
-# second when the kernel is in its cache, and over ten when it is not.
-_STEPS_WORTH_COMPILING = 1_500_000
+# Plain Python does about this many plant steps and link updates in eight seconds. numba needs one
+# second when the kernel is in its cache, and half a minute when it is not.
+_STEPS_WORTH_COMPILING = 4_000_000
+_PATIENCE = 4.0
+
+
+@contextmanager
+def explaining_the_wait(announce: Callable[[str], None], compiled: bool) -> Iterator[None]:
+    text = "If this is the simulator's first long run, it is being compiled: about half a minute."
+    timer = threading.Timer(_PATIENCE, announce, [text])
+    if compiled and find_spec("numba") is not None:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def require_built_in(plan: Plan) -> None:
+    if names := [agent["name"] for agent in plan.agents if agent["external"]]:
+        raise InputError(
+            f"{plan.scenario.source}: agent.plant: agent(s) {listing(names)} have an external "
+            "plant, which only real processes can drive. Use `pidsync run`, or remove `plant` to "
+            "simulate the model instead."
+        )
 
 
 def repays_compiling(plan: Plan, runs: int = 1) -> bool:
@@ -28,18 +52,20 @@ def repays_compiling(plan: Plan, runs: int = 1) -> bool:
     per_link = 3 if plan.has_faults else 1
     if common["compensation"] == "predict":
         per_link += plan.scenario.delay_ticks * common["substeps"]
+    per_link += 4 * (common["safety_radius"] > 0) + 2 * common["shares_integrals"]
     steps = common["ticks"] * (2 * len(plan.agents) * common["substeps"] + links * per_link)
-    return runs * steps > _STEPS_WORTH_COMPILING
+    return runs * steps * common["axes"] > _STEPS_WORTH_COMPILING
 
 
 class Simulation:
     def __init__(self, plan: Plan, compiled: bool) -> None:
         """`compiled` asks for numba, which is used if it is installed."""
+        require_built_in(plan)
         self.halt: Halt | None = None
         self.layout = layout_of(plan, "simulate")
         self._compiled = compiled and find_spec("numba") is not None
         self._net = build_tables(plan.common, plan.agents)
-        plant, kinds = plan.common["plant"], disturbance_kinds(plan.agents)
+        plant, kinds = plan.common["plant"], expressions_of(plan.common, plan.agents)
         if self._compiled:
             from pidsync_net.simulation.compiled import as_arrays, compiled_kernel, compiled_plant
 
@@ -79,7 +105,8 @@ def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
     recorder = Recorder(folder.path, folder.layout)
     try:
         with recorder:
-            simulation = Simulation(plan, repays_compiling(plan))
+            with explaining_the_wait(folder.announce, compiled := repays_compiling(plan)):
+                simulation = Simulation(plan, compiled)
             folder.log("started")
             started = time.monotonic()
             for rows in simulation.blocks():

@@ -18,24 +18,29 @@ def run_ticks(
 
     Returns how many ticks are complete, then the agent that halted the run, and why.
     """
-    agents, order = len(net.inputs), net.order
-    at = 0
+    agents, width, at = len(net.input_limit), net.state_width, 0
+    size = len(net.params) // agents
     for tick in range(first_tick, first_tick + count):
         for agent in range(agents):
-            sense(net, transform, agent, tick)
+            params = net.params[agent * size : (agent + 1) * size]
+            sense(net, transform, disturbance, params, agent, tick)
         for agent in range(agents):
+            params = net.params[agent * size : (agent + 1) * size]
             if not net.is_steady:
                 listen(net, agent, tick)
-            status = steer(net, transform, input_gain, advance, agent, tick)
+            status = steer(net, transform, input_gain, advance, params, agent, tick)
             if status != RUNNING:
                 return tick - first_tick, agent, status
-            for k in range(order):
-                rows[at + k] = net.state[agent * order + k]
-            rows[at + order] = net.inputs[agent]
-            at += order + 1
+            at = copy(net.state, agent * width, (agent + 1) * width, rows, at)
+            at = copy(net.inputs, agent * net.axes, (agent + 1) * net.axes, rows, at)
             if not net.is_steady:
-                for k in range(2 * net.first_link[agent], 2 * net.first_link[agent + 1]):
-                    rows[at] = net.faults.report[k]
-                    at += 1
-            move(net, advance, disturbance, agent, tick)
+                first, end = net.first_link[agent], net.first_link[agent + 1]
+                at = copy(net.faults.report, 2 * first, 2 * end, rows, at)
+            move(net, advance, disturbance, params, agent, tick)
     return count, 0, RUNNING
+
+
+def copy(source: Floats, first: int, end: int, rows: Floats, at: int) -> int:
+    for k in range(first, end):
+        rows[at + k - first] = source[k]
+    return at + end - first

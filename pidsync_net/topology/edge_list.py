@@ -16,13 +16,13 @@ _NETWORKX_DATA = re.compile(r"\s+\{(?:'weight': ([^,{}]+))?\}$", re.MULTILINE)
 _FORM = "Write two agents to a line, and perhaps a weight: 1 2 0.5"
 
 
-def read_edge_list(path: Path, notices: list[str]) -> Graph:
+def read_edge_list(path: Path, notices: list[str], directed: bool = False) -> Graph:
     with located(path):
         if path.suffix.lower() in _OTHER_FORMATS:
             raise InputError(f"graphs are read from edge lists only. {_FORM}")
         text = _NETWORKX_DATA.sub(r" \1", read_text(path, notices))
         rows = _body(read_rows(text), notices)
-        return build_graph((_edge(row) for row in rows), notices)
+        return build_graph((_edge(row) for row in rows), notices, directed)
 
 
 def _body(rows: list[Row], notices: list[str]) -> list[Row]:

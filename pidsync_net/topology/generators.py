@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from pidsync_net.errors import InputError, suggestion
-from pidsync_net.topology.graph import Graph, require_within_limits
+from pidsync_net.topology.graph import Graph, indexed_graph, require_within_limits
 
 KINDS = (
     "ring",
@@ -30,7 +30,8 @@ def is_generator(text: str) -> bool:
     return text in KINDS or _FORM.fullmatch(text) is not None
 
 
-def generate(text: str, seed: int) -> Graph:
+def generate(text: str, seed: int, directed: bool = False) -> Graph:
+    """Directed edges run from the lower number to the higher, except the one closing a ring."""
     kind, _, size_text = (piece.strip() for piece in text.partition(":"))
     if kind not in KINDS:
         raise InputError(f"there is no graph called '{kind}'. {suggestion(kind, KINDS)}")
@@ -44,8 +45,10 @@ def generate(text: str, seed: int) -> Graph:
         raise InputError(f"'{text}' has fewer than two agents. Give it two or more.")
     require_within_limits(count, count * (count - 1) // 2 if kind == "complete" else count)
     pairs = _pairs(kind, count, columns, random.Random(f"graph {seed}"))
-    edges = sorted({(min(pair), max(pair), 1.0) for pair in pairs})
-    return Graph(tuple(str(number) for number in range(1, count + 1)), tuple(edges))
+    edges = [(min(pair), max(pair), 1.0) for pair in pairs]
+    if kind == "ring":
+        edges = [(k, (k + 1) % count, 1.0) for k in range(count)]
+    return indexed_graph(map(str, range(1, count + 1)), edges, directed)
 
 
 def _pairs(kind: str, count: int, columns: int, chance: random.Random) -> list[tuple[int, int]]:

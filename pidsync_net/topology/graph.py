@@ -19,10 +19,11 @@ NamedEdge = tuple[str, str, float]
 
 @dataclass(frozen=True)
 class Graph:
-    """Undirected and weighted. An edge is (i, j, weight), with i < j indexing `names`."""
+    """An edge is (i, j, weight), indexing `names`. If `directed`, j hears i; otherwise i < j."""
 
     names: tuple[str, ...]
     edges: tuple[tuple[int, int, float], ...]
+    directed: bool = False
 
     @cached_property
     def _indices(self) -> dict[str, int]:
@@ -33,18 +34,23 @@ class Graph:
             raise InputError(f"the network has no agent '{name}'. {suggestion(name, self.names)}")
         return self._indices[name]
 
+    def arcs(self) -> list[tuple[int, int, float]]:
+        """(sender, receiver, weight) for each direction in which an edge is heard."""
+        return [*self.edges, *((j, i, w) for i, j, w in self.edges if not self.directed)]
+
     def laplacian(self) -> sparse.csr_array:
+        """Row i holds what agent i hears."""
         first, second, weights = np.array(self.edges).reshape(-1, 3).T
         size = len(self.names)
         upper = sparse.coo_array((weights, (first.astype(int), second.astype(int))), (size, size))
-        adjacency = upper + upper.T
+        adjacency = upper.T if self.directed else upper + upper.T
         return (sparse.diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
 
     def without(self, names: Collection[str]) -> "Graph":
         kept = [index for index, name in enumerate(self.names) if name not in names]
         new = {old: index for index, old in enumerate(kept)}
         edges = ((new[i], new[j], weight) for i, j, weight in self.edges if i in new and j in new)
-        return Graph(tuple(self.names[index] for index in kept), tuple(edges))
+        return Graph(tuple(self.names[index] for index in kept), tuple(edges), self.directed)
 
     def parts(self) -> list[list[str]]:
         count, labels = connected_components(self.laplacian(), directed=False)
@@ -61,6 +67,23 @@ class Graph:
             raise InputError(
                 f"the network has {len(parts)} parts, so it cannot synchronize: {named}. "
                 f"Add {cure} between them."
+            )
+
+    def require_spanning_tree(self, leaders: Collection[int] = ()) -> None:
+        """Everyone must hear, at some remove, from one of `leaders`, or else from one group."""
+        count, labels = connected_components(self.laplacian(), connection="strong")
+        hearing = {labels[j] for i, j, _ in self.arcs() if labels[i] != labels[j]}
+        sources = set(range(count)) - hearing - {labels[leader] for leader in leaders}
+        if len(sources) > (0 if leaders else 1):
+            groups = [
+                [self.names[k] for k in np.flatnonzero(labels == x)] for x in sorted(sources)[:9]
+            ]
+            named = listing([f"{{{listing(group)}}}" for group in groups], 8)
+            raise InputError(
+                f"nothing from the leader reaches {named}. Pin one of each, or add edges to them."
+                if leaders
+                else f"the network has no spanning tree, so it cannot synchronize: {named} each "
+                "hear nobody else. Add edges into all of them but one."
             )
 
 
@@ -88,14 +111,14 @@ def named_edge(first: object, second: object, weight: object = 1.0) -> NamedEdge
     return agent_name(first), agent_name(second), float(weight)
 
 
-def build_graph(edges: Iterable[NamedEdge], notices: list[str]) -> Graph:
+def build_graph(edges: Iterable[NamedEdge], notices: list[str], directed: bool = False) -> Graph:
     """Drops self-loops and merges repeated edges into the heaviest, with a notice for each."""
     weights: dict[tuple[str, str], float] = {}
     names: set[str] = set()
     loops = repeats = 0
     for first, second, weight in edges:
         names.update((first, second))
-        pair = (min(first, second), max(first, second))
+        pair = (first, second) if directed else (min(first, second), max(first, second))
         if first == second:
             loops += 1
         else:
@@ -110,11 +133,16 @@ def build_graph(edges: Iterable[NamedEdge], notices: list[str]) -> Graph:
         notices.append(f"Merged {repeats} repeated edge(s); each keeps its largest weight.")
     ordered = sorted(names, key=_natural_order)
     index = {name: position for position, name in enumerate(ordered)}
-    indexed = (
-        (min(index[a], index[b]), max(index[a], index[b]), weight)
-        for (a, b), weight in weights.items()
+    return indexed_graph(
+        ordered, ((index[a], index[b], w) for (a, b), w in weights.items()), directed
     )
-    return Graph(tuple(ordered), tuple(sorted(indexed)))
+
+
+def indexed_graph(
+    names: Iterable[str], edges: Iterable[tuple[int, int, float]], directed: bool
+) -> Graph:
+    ordered = {(i, j, w) if directed or i < j else (j, i, w) for i, j, w in edges}
+    return Graph(tuple(names), tuple(sorted(ordered)), directed)
 
 
 def require_within_limits(agents: int, edges: int) -> None:

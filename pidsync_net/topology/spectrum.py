@@ -1,12 +1,14 @@
 """The non-zero eigenvalues of a connected graph's Laplacian."""
 
 import contextlib
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from pidsync_net.errors import InputError
@@ -19,53 +21,82 @@ _LANCZOS_RESTARTS = 400
 
 @dataclass(frozen=True)
 class Spectrum:
-    """`modes` rises from λ2 to λmax: every distinct eigenvalue if `complete`, else a grid."""
+    """`modes` rises from λ2 to λmax: every distinct eigenvalue if `complete`, else a grid.
 
-    modes: NDArray[np.float64]
+    A directed graph's may be complex. They then rise by real part, with one of each conjugate pair.
+    """
+
+    modes: NDArray[Any]
     complete: bool = True
 
     @property
     def lambda_2(self) -> float:
-        return float(self.modes[0])
+        return float(self.modes[0].real)
 
     @property
     def lambda_max(self) -> float:
-        return float(self.modes[-1])
+        return float(self.modes[-1].real)
 
 
-def spectrum_of(graph: Graph) -> Spectrum:
-    laplacian = graph.laplacian()
-    complete = len(graph.names) <= DENSE_LIMIT
-    values = np.linalg.eigvalsh(laplacian.toarray())[1:] if complete else _extremes(laplacian)
-    if values[0] < 1e-13 * values[-1]:
+def spectrum_of(graph: Graph, leader: int | None = None, pinned: Collection[int] = ()) -> Spectrum:
+    """With a `leader` among the agents, or some `pinned` to a path, it is the grounded one."""
+    size = len(graph.names)
+    matrix = graph.laplacian() + sparse.diags_array(
+        np.isin(range(size), list(pinned)).astype(float)
+    )
+    followers = np.delete(np.arange(size), [] if leader is None else leader)
+    matrix, zeros = matrix.tocsr()[followers][:, followers], int(leader is None and not pinned)
+    complete = graph.directed or size <= DENSE_LIMIT
+    values = _by_blocks(matrix)[zeros:] if complete else _extremes(matrix, zeros)
+    if values[0].real < 1e-13 * values[-1].real:
         raise InputError(
             "some edges are so much weaker than the rest that the network is as good as split. "
             "Bring the weights closer together."
         )
     if not complete:
         values = np.geomspace(values[0], values[-1], GRID_POINTS)
-    is_new = np.diff(values, prepend=0.0) > 1e-12 * values
+    is_new = abs(np.diff(values, prepend=0.0)) > 1e-12 * abs(values)
     return Spectrum(values[is_new], complete)
 
 
-def _extremes(laplacian: sparse.csr_array) -> NDArray[np.float64]:
+def _by_blocks(matrix: sparse.csr_array) -> NDArray[Any]:
+    """One strongly connected part at a time, which keeps a chain's repeated eigenvalue exact."""
+    _, labels = connected_components(matrix, connection="strong")
+    sizes = np.bincount(labels)
+    found = [matrix.diagonal()[sizes[labels] == 1]]
+    for members in (np.flatnonzero(labels == label) for label in np.flatnonzero(sizes > 1)):
+        if len(members) > DENSE_LIMIT:
+            raise InputError(
+                f"network: in a directed graph, at most {DENSE_LIMIT:,} agents may all hear from "
+                "each other. Make it smaller, or undirected."
+            )
+        block = matrix[members][:, members].toarray()
+        found.append(
+            np.linalg.eigvalsh(block) if (block == block.T).all() else np.linalg.eigvals(block)
+        )
+    values = np.sort(np.concatenate(found))
+    values = values[values.imag >= -1e-9 * abs(values).max()]
+    return np.array(values if (abs(values.imag) > 1e-9 * abs(values).max()).any() else values.real)
+
+
+def _extremes(laplacian: sparse.csr_array, zeros: int) -> NDArray[np.float64]:
     """λ2 and λmax. Lanczos suits well-mixed graphs, and factoring suits long thin ones."""
     size = laplacian.shape[0]
     edges, degrees = sparse.triu(laplacian, 1).tocoo(), laplacian.diagonal()
-    ceiling = (degrees[edges.row] + degrees[edges.col]).max()
+    ceiling = (degrees[edges.row] + degrees[edges.col]).max(initial=degrees.max())
     position = np.argsort(reverse_cuthill_mckee(laplacian, symmetric_mode=True))
-    bandwidth = abs(position[edges.row] - position[edges.col]).max()
+    bandwidth = abs(position[edges.row] - position[edges.col]).max(initial=0)
     options = {"v0": np.random.default_rng(0).normal(size=size), "return_eigenvectors": False}
     if bandwidth**2 > 16 * size:
         # The mean's zero eigenvalue is moved out of the way, up to a bound on λmax.
         lifted = LinearOperator(
-            (size, size), lambda x: laplacian @ x + ceiling * x.mean(), dtype=float
+            (size, size), lambda x: laplacian @ x + zeros * ceiling * x.mean(), dtype=float
         )
         lanczos = {"tol": 1e-6, "ncv": 40, "maxiter": _LANCZOS_RESTARTS, **options}
         with contextlib.suppress(ArpackNoConvergence):
             lowest = eigsh(lifted, 1, which="SA", **lanczos)
             highest = eigsh(laplacian, 1, which="LA", **lanczos)
             return np.array([lowest[0], highest[0]])
-    lowest = eigsh(laplacian.tocsc(), 2, sigma=-1e-10 * ceiling, tol=1e-9, **options)
+    lowest = eigsh(laplacian.tocsc(), 1 + zeros, sigma=-1e-10 * ceiling, tol=1e-9, **options)
     highest = eigsh(laplacian.tocsc(), 1, sigma=ceiling * (1 + 1e-10), tol=1e-9, **options)
     return np.array([lowest.max(), highest[0]])

@@ -26,7 +26,7 @@ def read_csv(path):
 
 
 def test_the_folder_holds_the_whole_run():
-    summary = pidsync("simulate", write_scenario(network={"topology": "random:6"}))
+    summary = pidsync("simulate", write_scenario(network={"topology": "random:6"}), figure=True)
     folder = Path(summary["out"])
     assert strict_json((folder / "summary.json").read_text()) == summary
     assert strict_json((folder / "run.json").read_text())["format_version"] == 1
@@ -87,7 +87,7 @@ def test_csv_has_every_sample_in_order_at_full_precision():
 
 def test_names_stay_text_in_the_figure_and_the_spreadsheet():
     edges = [["=1+1", r"$\oops$"], [r"$\oops$", "_Zoë, 東"], ["_Zoë, 東", -1]]
-    pidsync("simulate", write_scenario(network={"edges": edges}), "--out", "r")
+    pidsync("simulate", write_scenario(network={"edges": edges}), "--out", "r", figure=True)
     pidsync("export", "r", "r.csv")
     assert {row[1] for row in read_csv("r.csv")[1:]} == {"'=1+1", r"$\oops$", "_Zoë, 東", "-1"}
 
@@ -122,3 +122,14 @@ def test_format_version_1_still_opens():
     assert pidsync("simulate", "old/scenario.toml")["final_error"] == pytest.approx(
         2**0.5 * 0.98**5
     )
+
+
+def test_format_version_1_still_opens_with_every_optional_column():
+    folder = ROOT / "tests" / "fixtures" / "run_format_1_fleet"
+    samples = recorded(folder)
+    # Two uncoupled agents at rest, the second 3 from its place in the formation.
+    assert samples.error.tolist() == [3] * 6
+    assert (samples.ages.shape, samples.delays.shape, samples.lateness.shape) == ((6, 2),) * 3
+    pidsync("export", folder, "old.csv")
+    assert read_csv("old.csv")[-1] == ["0.05", "2", "2", "4.0", "0.0"]
+    assert pidsync("simulate", folder / "scenario.toml")["final_error"] == 3

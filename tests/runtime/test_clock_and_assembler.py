@@ -40,7 +40,7 @@ def test_the_monitor_waits_only_so_long_and_ignores_what_comes_after():
     assembler.add(1, 15, rows(15, 20), 0)
     table = np.vstack([*early, *assembler.blocks()])
     assert table[:, 0].tolist() == list(range(20))
-    assert np.nan_to_num(table[:, 2], nan=-1).tolist() == [
+    assert np.nan_to_num(table[:, 3], nan=-1).tolist() == [
         0,
         1,
         *[-1] * 8,

@@ -34,6 +34,7 @@ def test_faults_repeat_bit_for_bit_and_follow_the_seed(compensation):
         {"delay": "1ms", "jitter": "1ms"},
         {"delay": 1e6, "jitter": 1},
         {"loss": 1},
+        {"override": [{"between": [1, 2], "loss": 0.5}]},
         {"override": [{"from": 1, "delay": 1e6}, {"to": 2, "delay": "3ms"}]},
     ],
 )

@@ -15,7 +15,7 @@ EACH_CLOCK = pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 @EACH_CLOCK
 @pytest.mark.parametrize("integral_order", [0, 1])
 def test_continue_drops_a_killed_agent_and_the_rest_synchronize(live_run, clock, integral_order):
-    run = live_run(**troubled(clock, integral_order, "continue", duration=9))
+    run = live_run(**troubled(clock, integral_order, "continue", duration=9), figure=True)
     run.agents["3"].kill()
     code, summary = run.result()
     run.wait_until_gone()

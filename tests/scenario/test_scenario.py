@@ -56,6 +56,32 @@ PROBLEMS = [
     ({"event": [{"at": 1, "action": "delay"}]}, "event[0]: give `delay`"),
     ({"event": [{"at": 1, "action": "partition"}]}, "event[0]: list the agents on one side"),
     ({"event": [{"at": 1, "action": "down", "to": 9}]}, "event[0]: the network has no agent '9'"),
+    (
+        {"network": {"edges": [[1, 2], [3, 2]], "directed": True}},
+        "no spanning tree, so it cannot synchronize: {1}, {3} each hear nobody else",
+    ),
+    (
+        {"network": {"topology": "path:3", "directed": True}, "leader": {"agent": 2}},
+        "leader: nothing from the leader reaches {1}",
+    ),
+    ({"leader": {"trajectory": ["t"]}}, "leader: give `trajectory` or `waypoints` with `pinned`"),
+    ({"leader": {"trajectory": ["t", "t"], "pinned": [1]}}, "leader.trajectory: give 1 expression"),
+    ({"formation": {"shape": "circle"}}, "formation: a circle needs a plane"),
+    ({"formation": {"offsets": {"1": 0}}}, "formation: there is no offset for 2, 3, 4"),
+    (
+        {"agent": {"model": "pendulum", "override": {"agents": 1, "params": {"mas": 1}}}},
+        "Did you mean 'mass'",
+    ),
+    ({"agent": {"model": "pendulum", "plant": "robot.py"}}, 'Write "module:Class"'),
+    ({"agent": {"model": "pendulum", "plant": "my:Robot"}}, "add --allow-plant my:Robot"),
+    (
+        {"agent": {"model": "pendulum", "axes": 2}, "initial": {"states": {"1": [0, 0]}}},
+        "a list per axis",
+    ),
+    (
+        {"agent": {"model": "linear_oscillator"}, "safety": {"radius": 1}},
+        "safety: the filter is for",
+    ),
     ({"initial": {"uniform": [1, 0]}}, "initial.uniform: write it as [low, high]"),
     ({"initial": {"states": {"1": [0, 0]}}}, "initial.states: there is no state for 2, 3, 4"),
     ({"initial": {"states": {"1": [0]}}}, "initial.states.1: it has 1 entries. Give 2"),
@@ -128,7 +154,7 @@ def test_set_takes_toml_values_bare_text_and_list_entries():
         "disturbance.1={agent=2, value=1}",
     ).settings
     assert (settings.link.delay, settings.control.gains) == (0.04, [1, 7])
-    assert [each.value for each in settings.disturbance] == ["sin(t)", "1"]
+    assert [each.value for each in settings.disturbance] == [["sin(t)"], ["1"]]
 
 
 def test_set_replaces_the_keys_that_exclude_it():
@@ -196,6 +222,10 @@ KEYS = [
     "control.gains",
     "control.algorithm2.l",
     "link.delay",
+    "formation.offsets",
+    "leader",
+    "agent.noise",
+    "agent.override",
     "link.jitter",
     "link.override",
     "link.trace",

@@ -1,0 +1,115 @@
+"""What each agent has of its own: parameters, limits, noise, and perhaps an external plant."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pidsync_net import limits
+from pidsync_net.core.spec import ExternalSpec
+from pidsync_net.errors import InputError, excerpt, located, suggestion
+from pidsync_net.models.codegen import state_names
+from pidsync_net.models.plant import Plant
+from pidsync_net.scenario.fleet_schema import AgentKeys
+from pidsync_net.scenario.formation import Formation
+from pidsync_net.scenario.network import States
+from pidsync_net.scenario.schema import Settings
+from pidsync_net.topology.graph import Graph, agent_name
+
+_PLANT_NAME = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_]\w*")
+
+
+@dataclass(frozen=True)
+class Body:
+    """`heading` is the first one of a differential-drive robot, in radians, and None for others."""
+
+    params: tuple[float, ...]
+    input_limit: float
+    noise: tuple[float, ...]
+    external: ExternalSpec | None
+    heading: float | None
+
+
+def resolve_bodies(settings: Settings, graph: Graph, plant: Plant) -> tuple[Body, ...]:
+    is_wheeled = settings.agent.model == "differential_drive"
+    with located("agent"):
+        nominal = settings.agent.model_copy(update={"params": {}})
+        bodies = [_body(nominal, plant, is_wheeled)] * len(graph.names)
+    keys: list[AgentKeys] = [nominal] * len(bodies)
+    for index, override in enumerate(settings.agent.override):
+        with located(f"agent.override[{index}]"):
+            for agent in map(graph.index, override.agents):
+                keys[agent] = _merged(keys[agent], override)
+                bodies[agent] = _body(keys[agent], plant, is_wheeled)
+    with located("initial.headings"):
+        for name, degrees in settings.initial.headings.items():
+            if not is_wheeled:
+                raise InputError('only model = "differential_drive" has a heading. Remove the key.')
+            agent = graph.index(agent_name(name))
+            bodies[agent] = replace(bodies[agent], heading=math.radians(degrees))
+    return tuple(bodies)
+
+
+def _merged(keys: AgentKeys, override: AgentKeys) -> AgentKeys:
+    changes = {
+        x: getattr(override, x) for x in override.model_fields_set & set(AgentKeys.model_fields)
+    }
+    changes["params"] = keys.params | override.params
+    if changes.get("plant", keys.plant) == keys.plant:
+        changes["plant_options"] = keys.plant_options | override.plant_options
+    else:
+        changes["plant_options"] = override.plant_options
+    return keys.model_copy(update=changes)
+
+
+def _body(keys: AgentKeys, plant: Plant, is_wheeled: bool) -> Body:
+    params = plant.spec["params"]
+    for name in keys.params.keys() - params.keys():
+        raise InputError(
+            f"params.{name}: the plant has no such parameter. {suggestion(name, params)}"
+        )
+    params = params | keys.params
+    if is_wheeled and min(params.values()) <= 0:
+        raise InputError("params: look_ahead, max_speed and max_turn_rate must be above zero.")
+    if len(keys.noise) not in (1, plant.order):
+        raise InputError(f"noise: give one number for all states, or {plant.order} in a list.")
+    if keys.plant and not _PLANT_NAME.fullmatch(keys.plant):
+        raise InputError(f'plant: {excerpt(keys.plant)} names no class. Write "module:Class".')
+    external = ExternalSpec(name=keys.plant, options=keys.plant_options, timeout=keys.plant_timeout)
+    return Body(
+        params=tuple(params.values()),
+        input_limit=keys.input_limit or math.inf,
+        noise=tuple(keys.noise * (plant.order // len(keys.noise))),
+        external=external if keys.plant else None,
+        heading=0.0 if is_wheeled else None,
+    )
+
+
+def check_safety(
+    settings: Settings, plant: Plant, initial: States, formation: Formation, notices: list[str]
+) -> None:
+    safety = settings.safety
+    if safety is None or not safety.filter:
+        return
+    gains = plant.values([plant.spec["gain"]], 0.0, np.array(initial)[:, : plant.order])
+    is_companion = plant.spec["transform"] == state_names(plant.order)
+    if plant.order > 2 or settings.agent.axes > 3 or not is_companion or not (gains > 0).all():
+        raise InputError(
+            "safety: the filter is for plants in companion form of order 1 or 2, with g > 0 and up "
+            "to 3 axes. Change the plant, or set filter = false."
+        )
+    if len(initial) > limits.ROBOTS_WITH_BARRIERS:
+        raise InputError(
+            "safety: the filter links every robot to every other, and is limited to "
+            f"{limits.ROBOTS_WITH_BARRIERS}. Use fewer, or set filter = false."
+        )
+    if safety.rate * settings.period > 0.5:
+        raise InputError(f"safety.rate: this period allows {0.5 / settings.period:g} at most.")
+    places = [np.array(initial)[:, :: plant.order], *np.moveaxis(formation.offsets, -1, 0)]
+    for number, points in enumerate(places):
+        distances = np.linalg.norm(points[:, None] - points, axis=-1)
+        if (least := distances[np.triu_indices(len(points), 1)].min()) < safety.radius:
+            what = "places of the formation are" if number else "robots start"
+            notices.append(f"Two {what} only {least:.3g} apart, which is within the safety radius.")
+            break

@@ -1,0 +1,68 @@
+"""The kinds of value that the tables of a scenario or a hosts file hold."""
+
+from typing import Annotated, ClassVar, Self, cast
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from pidsync_net.errors import InputError, excerpt
+from pidsync_net.scenario.times import parse_seconds
+from pidsync_net.topology.graph import agent_name
+
+
+def _expression_text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"{excerpt(value)} is no expression. Give a number, or text in quotes.")
+    return str(value)
+
+
+def flat_column(value: object) -> object:
+    """b may be written as a column, [[0], [1]]."""
+    if isinstance(value, list) and all(isinstance(x, list) and len(x) == 1 for x in value):
+        return [row[0] for row in value]
+    return value
+
+
+def _positive_seconds(value: object) -> float:
+    if (seconds := parse_seconds(value)) < 1e-9:
+        raise InputError(f"{excerpt(value)} does not fit. Make it a time of 1 ns or more.")
+    return seconds
+
+
+def coupling_gain(value: object) -> object:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if value != "theorem" and not (is_number and 1 <= cast(float, value) < 1e300):
+        raise InputError(
+            f'{excerpt(value)} does not fit. Make it a number from 1 up, or "theorem".'
+        )
+    return value
+
+
+def listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Seconds = Annotated[float, BeforeValidator(parse_seconds)]
+PositiveSeconds = Annotated[float, BeforeValidator(_positive_seconds)]
+Positive = Annotated[float, Field(gt=0)]
+Name = Annotated[str, BeforeValidator(agent_name)]
+Expression = Annotated[str, BeforeValidator(_expression_text)]
+Numbers = Annotated[list[float], BeforeValidator(listed)]
+Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+    # Groups of keys that exclude each other.
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+
+    @model_validator(mode="after")
+    def _one_alternative(self) -> Self:
+        given = [
+            [key for key in keys if key in self.model_fields_set] for keys in self.alternatives
+        ]
+        used = [keys[0] for keys in given if keys]
+        if len(used) > 1:
+            raise InputError(f"'{used[0]}' and '{used[1]}' exclude each other. Keep one of them.")
+        return self

@@ -1,0 +1,63 @@
+"""The keys for fleets: what differs between agents, [formation], [leader] and [safety]."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, JsonValue
+
+from pidsync_net.scenario.fields import (
+    Expression,
+    Name,
+    Numbers,
+    Positive,
+    PositiveSeconds,
+    Seconds,
+    Table,
+    listed,
+)
+
+Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(listed)]
+
+
+class AgentKeys(Table):
+    params: dict[str, float] = {}
+    input_limit: Positive | None = None
+    noise: Annotated[list[Annotated[float, Field(ge=0)]], BeforeValidator(listed)] = [0.0]
+    plant: str = ""
+    plant_options: dict[str, JsonValue] = {}
+    plant_timeout: PositiveSeconds = 1.0
+
+
+class AgentOverrideTable(AgentKeys):
+    agents: Names
+
+
+class ShapeKeys(Table):
+    alternatives = (("offsets",), ("shape", "spacing", "radius", "rotation"))
+    offsets: dict[str, Numbers] | None = None
+    shape: Literal["line", "circle", "grid", "wedge"] | None = None
+    spacing: Positive = 1.0
+    radius: Positive | None = None
+    rotation: float = 0.0
+
+
+class ChangeTable(ShapeKeys):
+    at: Seconds
+    over: Seconds = 0.0
+
+
+class FormationTable(ShapeKeys):
+    change: Annotated[list[ChangeTable], BeforeValidator(listed)] = []
+
+
+class LeaderTable(Table):
+    alternatives = (("trajectory",), ("waypoints",), ("agent",))
+    trajectory: Annotated[list[Expression], BeforeValidator(listed)] | None = None
+    waypoints: str | None = None
+    agent: Name | None = None
+    pinned: Names | None = None
+
+
+class SafetyTable(Table):
+    radius: Positive
+    rate: Positive = 2.0
+    filter: bool = True

@@ -1,0 +1,77 @@
+"""The [formation] table: each agent's offset of x1, over time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pidsync_net.errors import InputError, listing, located
+from pidsync_net.models.plant import Array
+from pidsync_net.scenario.fleet_schema import ShapeKeys
+from pidsync_net.scenario.schema import Settings
+from pidsync_net.scenario.times import ticks_in
+from pidsync_net.topology.graph import Graph, agent_name
+
+
+@dataclass(frozen=True)
+class Formation:
+    """`offsets[agent, axis, knot]` is linear between the `times`. It may have no knots."""
+
+    times: tuple[float, ...]
+    offsets: Array
+
+
+def resolve_formation(settings: Settings, graph: Graph) -> Formation:
+    table, axes, period = settings.formation, settings.agent.axes, settings.period
+    if table is None:
+        return Formation((), np.zeros((len(graph.names), axes, 0)))
+    with located("formation"):
+        times, knots = [0.0], [_offsets(table, graph, axes)]
+    for index, change in enumerate(table.change):
+        with located(f"formation.change[{index}]"):
+            # On a tick exactly, so that rounding cannot put a jump on either side of it.
+            start, end = (
+                ticks_in(t, period) * period for t in (change.at, change.at + change.over)
+            )
+            if start < times[-1]:
+                raise InputError("it begins before the change above it ends. List them in order.")
+            times += [start, end]
+            knots += [knots[-1], _offsets(change, graph, axes)]
+    return Formation(tuple(times), np.stack(knots, axis=-1))
+
+
+def _offsets(keys: ShapeKeys, graph: Graph, axes: int) -> Array:
+    offsets = np.zeros((len(graph.names), axes))
+    if keys.offsets is not None:
+        given = {graph.index(agent_name(name)): x for name, x in keys.offsets.items()}
+        if missing := [name for index, name in enumerate(graph.names) if index not in given]:
+            raise InputError(f"there is no offset for {listing(missing)}. List every agent.")
+        for index, offset in given.items():
+            if len(offset) != axes:
+                raise InputError(f"give agent {graph.names[index]} {axes} offset(s), one per axis.")
+            offsets[index] = offset
+    elif keys.shape is None:
+        raise InputError('give `offsets`, or shape = "line", "circle", "grid" or "wedge".')
+    elif keys.shape != "line" and axes < 2:
+        raise InputError(f"a {keys.shape} needs a plane. Set agent.axes = 2.")
+    elif keys.radius is not None and keys.shape != "circle":
+        raise InputError("only a circle has a `radius`. Use `spacing`.")
+    else:
+        points = _shape(keys, len(graph.names)) * np.exp(1j * math.radians(keys.rotation))
+        offsets[:, :2] = np.column_stack([points.real, points.imag])[:, :axes].round(12)
+    return offsets
+
+
+def _shape(keys: ShapeKeys, count: int) -> np.ndarray:
+    """Points of the plane, as complex numbers. The first agent is at the front, towards +x."""
+    k = np.arange(count)
+    if keys.shape == "circle":
+        radius = keys.radius or keys.spacing / (2 * math.sin(math.pi / count))
+        return np.array(radius * np.exp(2j * np.pi * k / count))
+    columns = math.ceil(math.sqrt(count))
+    unit = {
+        "line": -k + 0j,
+        "grid": -(k // columns) - 1j * (k % columns),
+        "wedge": (k + 1) // 2 * (-1 - 1j * (-1) ** k) / math.sqrt(2),
+    }
+    return np.array(keys.spacing * unit[str(keys.shape)])
