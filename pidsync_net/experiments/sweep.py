@@ -17,11 +17,11 @@ from pidsync_net.experiments.axes import Axis
 from pidsync_net.experiments.sweep_folder import SweepFolder, open_sweep_folder
 from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains, simulated_trial
 from pidsync_net.gains.design import Design
-from pidsync_net.plan.plan import make_plan
+from pidsync_net.plan.plan import Plan, make_plan
 from pidsync_net.results.summary import Summary
 from pidsync_net.runtime.processes import core_count
 from pidsync_net.scenario.scenario import Scenario, build_scenario
-from pidsync_net.simulation.engine import repays_compiling
+from pidsync_net.simulation.engine import repays_compiling, require_built_in
 
 _DESIGN_KEYS = {"method", "rate", "integral_order", "algorithm1", "algorithm2"}
 
@@ -37,6 +37,10 @@ class Sweep:
     @property
     def size(self) -> int:
         return self.repeats * math.prod(len(axis.values) for axis in self.axes)
+
+    @cached_property
+    def base_plan(self) -> Plan:
+        return make_plan(self.base.scenario, self.base)
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -74,6 +78,8 @@ class Sweep:
                     f"--vary control.{name}: this key only steers the design, and the gains stay "
                     "those of the base scenario. Add --redesign."
                 )
+        if not self.processes:
+            require_built_in(self.base_plan)
         first = {axis.key: axis.values[0] for axis in self.axes}
         for axis in self.axes:
             # A range is wrong at its ends if anywhere; a list can be wrong at any entry.
@@ -91,7 +97,12 @@ class Sweep:
     def fingerprint(self) -> str:
         """Equal for two sweeps only if one can take over the other's points."""
         base = self.base.scenario
-        inputs = (base.settings.model_dump(), base.graph, list(base.links.traces.values()))
+        inputs = (
+            base.settings.model_dump(),
+            base.graph,
+            base.leader,
+            list(base.links.traces.values()),
+        )
         return hashlib.sha256(repr((__version__, inputs, self.description())).encode()).hexdigest()
 
 
@@ -140,7 +151,7 @@ def _simulate_all(
     sweep: Sweep, missing: list[int], executor: Executor, width: int, folder: SweepFolder
 ) -> Iterator[tuple[int, Summary]]:
     # Decided by the sweep alone, so that where it runs and how often it resumes changes no bit.
-    compiled = repays_compiling(make_plan(sweep.base.scenario, sweep.base), sweep.size)
+    compiled = repays_compiling(sweep.base_plan, sweep.size)
     waiting, running = iter(missing), dict[Future[Summary], int]()
     while True:
         for index in waiting:

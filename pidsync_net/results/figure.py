@@ -112,7 +112,7 @@ def _plot_ages(axes: Axes, t: Array, ages: Array, period: float) -> None:
         alpha=0.15,
         linewidth=0,
     )
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.3 * axes.get_ylim()[1] + 1000 * period)  # With room for the legend.
     labels = ["oldest", "mean", "a link is silent"]
     axes.legend([*axes.lines, band], labels, loc="upper right", fontsize="small", ncols=3)
 

@@ -133,9 +133,8 @@ class Neighbours:
             count, rest = divmod(len(values), self._net.sample_width)
             if rest or count > self._net.depth or len(integrals) != count * self._shared_integrals:
                 raise ValueError
-            if (type(stamp) is int and stamp == self.received[link] + 1) or self._is_news(
-                link, stamp, count
-            ):
+            follows_on = type(stamp) is int and stamp == self.received[link] + 1
+            if follows_on or self._is_news(link, stamp, count):
                 self.received[link] = stamp + count - 1
                 return link, stamp, count, values, integrals
         except zmq.Again:

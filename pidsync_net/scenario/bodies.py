@@ -4,16 +4,10 @@ import math
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from pidsync_net import limits
 from pidsync_net.core.spec import ExternalSpec
 from pidsync_net.errors import InputError, excerpt, located, suggestion
-from pidsync_net.models.codegen import state_names
 from pidsync_net.models.plant import Plant
 from pidsync_net.scenario.fleet_schema import AgentKeys
-from pidsync_net.scenario.formation import Formation
-from pidsync_net.scenario.network import States
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.topology.graph import Graph, agent_name
 
@@ -84,32 +78,3 @@ def _body(keys: AgentKeys, plant: Plant, is_wheeled: bool) -> Body:
         external=external if keys.plant else None,
         heading=0.0 if is_wheeled else None,
     )
-
-
-def check_safety(
-    settings: Settings, plant: Plant, initial: States, formation: Formation, notices: list[str]
-) -> None:
-    safety = settings.safety
-    if safety is None or not safety.filter:
-        return
-    gains = plant.values([plant.spec["gain"]], 0.0, np.array(initial)[:, : plant.order])
-    is_companion = plant.spec["transform"] == state_names(plant.order)
-    if plant.order > 2 or settings.agent.axes > 3 or not is_companion or not (gains > 0).all():
-        raise InputError(
-            "safety: the filter is for plants in companion form of order 1 or 2, with g > 0 and up "
-            "to 3 axes. Change the plant, or set filter = false."
-        )
-    if len(initial) > limits.ROBOTS_WITH_BARRIERS:
-        raise InputError(
-            "safety: the filter links every robot to every other, and is limited to "
-            f"{limits.ROBOTS_WITH_BARRIERS}. Use fewer, or set filter = false."
-        )
-    if safety.rate * settings.period > 0.5:
-        raise InputError(f"safety.rate: this period allows {0.5 / settings.period:g} at most.")
-    places = [np.array(initial)[:, :: plant.order], *np.moveaxis(formation.offsets, -1, 0)]
-    for number, points in enumerate(places):
-        distances = np.linalg.norm(points[:, None] - points, axis=-1)
-        if (least := distances[np.triu_indices(len(points), 1)].min()) < safety.radius:
-            what = "places of the formation are" if number else "robots start"
-            notices.append(f"Two {what} only {least:.3g} apart, which is within the safety radius.")
-            break

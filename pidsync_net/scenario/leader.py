@@ -1,4 +1,4 @@
-"""The [leader] table, and who hears whom."""
+"""The [leader] table: an agent that leads, or a path."""
 
 import itertools
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pidsync_net import limits
 from pidsync_net.core.spec import LEADER, PathSpec
 from pidsync_net.errors import InputError, located
 from pidsync_net.files.table import is_number, read_rows
@@ -95,28 +94,3 @@ def _spline(text: str, axes: int) -> PathSpec:
     cubics[:, 1:-1] = CubicSpline(times, points, bc_type="clamped").c[::-1].T
     cubics[:, 0, 0], cubics[:, -1, 0] = points[0], points[-1]
     return PathSpec(expressions=[], times=[-1.0, *times.tolist()], cubics=cubics.ravel().tolist())
-
-
-def arcs_of(
-    settings: Settings, graph: Graph, leader: Leader, notices: list[str]
-) -> tuple[tuple[str, str, float], ...]:
-    """Sender, receiver and weight, by receiver and then sender, with a path after the agents."""
-    names, count = (*graph.names, LEADER), len(graph.names)
-    weights = {(j, i): weight for i, j, weight in graph.arcs() if j != leader.agent}
-    weights |= {(agent, count): 1.0 for agent in leader.pinned}
-    has_barriers = settings.safety is not None and settings.safety.filter
-    if has_barriers or (
-        settings.control.method == "algorithm1" and count <= limits.ALL_TO_ALL_AGENTS
-    ):
-        weights = dict.fromkeys(itertools.permutations(range(count), 2), 0.0) | weights
-    is_lossy = (
-        settings.clock == "realtime" or settings.link.model_fields_set - {"delay"} or settings.event
-    )
-    if graph.directed and settings.control.integral_order and is_lossy and not leader.exists:
-        hearers = {j for _, j, _ in graph.edges}
-        if len(hearers) == count:
-            notices.append(
-                "On a directed graph with no leader, imperfect links can leave integral action "
-                "with a common input. A leader prevents that."
-            )
-    return tuple((names[i], names[j], weight) for (j, i), weight in sorted(weights.items()))

@@ -1,7 +1,6 @@
 """A scenario that has passed every check."""
 
 import copy
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,24 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from pidsync_net import limits
-from pidsync_net.core.spec import PlantSpec
 from pidsync_net.errors import InputError, located
-from pidsync_net.models.accuracy import substeps_needed
-from pidsync_net.models.expression import parse
 from pidsync_net.models.lipschitz import Lipschitz
 from pidsync_net.models.plant import Plant
+from pidsync_net.scenario import checks
 from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
-from pidsync_net.scenario.bodies import Body, check_safety, resolve_bodies
+from pidsync_net.scenario.bodies import Body, resolve_bodies
 from pidsync_net.scenario.document import Document, read_document, set_key
 from pidsync_net.scenario.faults import delay_range, typical_age
 from pidsync_net.scenario.formation import Formation, resolve_formation
-from pidsync_net.scenario.leader import Leader, arcs_of, resolve_leader
+from pidsync_net.scenario.leader import Leader, resolve_leader
 from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.network import States, resolve_graph, resolve_initial
-from pidsync_net.scenario.schema import ControlTable, Settings
-from pidsync_net.scenario.times import format_seconds, ticks_in
+from pidsync_net.scenario.schema import Settings
+from pidsync_net.scenario.times import ticks_in
 from pidsync_net.scenario.validation import validate
+from pidsync_net.scenario.wiring import arcs_of
 from pidsync_net.topology.graph import Graph
 
 Overrides = Iterable[tuple[str, Any]]
@@ -88,13 +85,12 @@ class Scenario:
         features = {
             "a directed graph": self.graph.directed,
             "a leader": self.leader.exists,
-            "unequal agents": not self.has_equal_agents,
+            "unequal or external plants": not self.has_equal_agents,
         }
         return [name for name, is_used in features.items() if is_used]
 
     def self_contained(self) -> tuple[Document, dict[str, Path]]:
-        """The document with its graph and initial states written out, and the data files that
-        it names, each with the file to copy beside it."""
+        """The document with its graph and first states written out, and data files to copy."""
         names, document = self.graph.names, copy.deepcopy(self.document)
         edges = [[names[i], names[j], w] for i, j, w in self.graph.edges]
         document["network"] = {"edges": edges, "directed": self.graph.directed}
@@ -135,23 +131,23 @@ def build_scenario(
             with located(f"{option} {key}"):
                 set_key(document, key, copy.deepcopy(value))
         settings = _with_implied_keys(validate(document, Settings), notices)
-        _check_duration(settings, notices)
+        checks.check_duration(settings, notices)
         plant = resolve_plant(settings, notices)
-        _check_control(settings.control, plant.order, notices)
+        checks.check_control(settings.control, plant.order, notices)
         graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
         leader = resolve_leader(settings, graph, plant, source.parent, notices)
         axes = settings.agent.axes
         initial = resolve_initial(settings.initial, graph, plant.order, axes, settings.seed)
-        bodies, formation = (
-            resolve_bodies(settings, graph, plant),
-            resolve_formation(settings, graph),
-        )
-        _check_disturbances(settings, graph, plant.spec)
-        check_safety(settings, plant, initial, formation, notices)
+        bodies = resolve_bodies(settings, graph, plant)
+        formation = resolve_formation(settings, graph)
+        checks.check_disturbances(settings, graph, plant.spec)
+        checks.check_safety(settings, plant, initial, formation, notices)
         arcs = arcs_of(settings, graph, leader, notices)
         links = Links(settings, graph, arcs, source.parent, notices)
         lipschitz = resolve_lipschitz(settings, plant)
-    _check_step(settings, plant.spec, tuple(state[: plant.order] for state in initial), notices)
+    checks.check_step(
+        settings, plant.spec, tuple(state[: plant.order] for state in initial), notices
+    )
     parts = plant, lipschitz, initial, bodies, formation, leader, arcs, links
     return Scenario(source, document, settings, graph, *parts, tuple(notices))
 
@@ -170,75 +166,3 @@ def _with_implied_keys(settings: Settings, notices: list[str]) -> Settings:
             'control.method: Algorithm 1 takes no leader or directed graph. Use "tuned".'
         )
     return settings.model_copy(update={"agent": agent, "control": control})
-
-
-def _check_duration(settings: Settings, notices: list[str]) -> None:
-    duration, period = settings.duration, settings.period
-    ticks = ticks_in(duration, period)
-    if period > duration:
-        raise InputError(
-            f"period: {format_seconds(period)} is longer than the run ({format_seconds(duration)})."
-            ' A bare number means seconds; for milliseconds write "10ms".'
-        )
-    if ticks > limits.TICKS:
-        raise InputError(
-            f"duration: the run would have {ticks:,} ticks, and the limit is {limits.TICKS:,}. "
-            "Shorten it, or lengthen the period."
-        )
-    if not math.isclose(ticks * period, duration):
-        notices.append(
-            f"The duration is not a whole number of periods: the run ends at {ticks * period:g} s."
-        )
-
-
-def _check_control(control: ControlTable, order: int, notices: list[str]) -> None:
-    size = order + control.integral_order
-    sizes = f"order {order} with integral_order {control.integral_order}"
-    if control.method == "manual":
-        if control.gains is None or len(control.gains) != size:
-            raise InputError(
-                f"control.gains: {sizes} needs {size} gain(s), not {len(control.gains or [])}. "
-                "List the integrals' first, the highest first, then those of x1 to xn."
-            )
-    elif control.gains is not None:
-        if "method" not in control.model_fields_set:
-            raise InputError('control.gains: to use these gains, add method = "manual".')
-        notices.append(f"control.gains is not used, since the method is {control.method}.")
-    fractions = control.choices.fractions
-    if (
-        control.method.startswith("algorithm")
-        and fractions is not None
-        and len(fractions) != size - 1
-    ):
-        raise InputError(
-            f"control.{control.method}.fractions: {sizes} needs {size - 1} fraction(s), "
-            f"not {len(fractions)}. Give that many, or leave the key out."
-        )
-
-
-def _check_disturbances(settings: Settings, graph: Graph, plant: PlantSpec) -> None:
-    for index, disturbance in enumerate(settings.disturbance):
-        with located(f"disturbance[{index}].agent"):
-            for name in disturbance.agent:
-                graph.index(name)
-        with located(f"disturbance[{index}].value"):
-            if len(disturbance.value) not in (1, settings.agent.axes):
-                raise InputError(
-                    f"give one value for all axes, or {settings.agent.axes} in a list."
-                )
-            for text in disturbance.value:
-                parse(text, ["t", *plant["params"]])
-        if disturbance.stop is not None and disturbance.stop <= disturbance.start:
-            raise InputError(f"disturbance[{index}].stop: make it later than the start.")
-
-
-def _check_step(settings: Settings, plant: PlantSpec, initial: States, notices: list[str]) -> None:
-    farthest = max(initial, key=lambda state: math.hypot(*state))
-    # An agent at rest says nothing of the plant's speed, so a nudged state is tried too.
-    starts = [farthest, initial[0], [value + 0.01 for value in initial[-1]]]
-    needed = substeps_needed(plant, starts, settings.period, settings.substeps)
-    if needed > settings.substeps:
-        notices.append(
-            f"A Runge-Kutta step of {format_seconds(settings.period / settings.substeps)} is too "
-            f"coarse for this plant. Set substeps = {needed}, or shorten the period."
-        )

@@ -141,6 +141,7 @@ def test_a_plant_that_cannot_be_loaded_or_simulated_says_why():
         in pidsync("run", name, "--allow-plant=carts:Truck", exit_code=1)["reason"]
     )
     assert "Use `pidsync run`" in pidsync("simulate", name, exit_code=2)["reason"]
+    assert "Use `pidsync run`" in pidsync("sweep", name, "--vary=seed=1,2", exit_code=2)["reason"]
 
 
 def test_a_wheeled_plant_gets_speed_and_turn_rate_and_gives_its_pose():

@@ -18,6 +18,8 @@ from helpers import (
     trajectory,
     write_scenario,
 )
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.image import imread
 from scipy import stats
 from scipy.interpolate import CubicSpline
@@ -271,3 +273,13 @@ def test_the_shipped_fleets_do_what_they_say(name, free):
     summary = pidsync("simulate", LAUNCH / f"{name}.toml", figure=True)
     assert (summary["verdict"], summary["free"], summary["warnings"]) == ("synchronized", free, [])
     assert imread(Path(summary["out"], "figure.png")).std() > 0.05
+
+
+@given(st.lists(st.sampled_from([*"0123.,; \n\n-e", "t", "1e300"])))
+def test_any_waypoints_are_read_or_refused_cleanly(pieces):
+    Path("route.csv").write_text("".join(pieces))
+    try:
+        path = scenario_of(leader={"waypoints": "route.csv", "pinned": [1]}).leader.path
+        assert np.isfinite(path["cubics"]).all()
+    except InputError as error:
+        assert "route.csv: " in str(error)

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from pidsync_net.errors import InputError
@@ -31,7 +31,6 @@ Reply from 192.0.2.7: bytes=32 time=40ms TTL=64
 Reply from 192.0.2.7: bytes=32 time<3ms TTL=64
     Minimum = 3ms, Maximum = 40ms, Average = 22ms
 """.encode("utf-16")
-reuses_the_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def read(content, unit=None, interval=None):
@@ -86,7 +85,6 @@ def test_refusals_name_the_line_and_the_cause(content, cause):
         read(content)
 
 
-@reuses_the_folder
 @given(st.lists(st.none() | st.integers(1, 9999), min_size=1).filter(any), st.sampled_from(",;\t"))
 def test_what_is_written_is_read_back(delays, separator):
     rows = [("t", "delay_us"), *((k / 4, "lost" if x is None else x) for k, x in enumerate(delays))]
@@ -94,7 +92,6 @@ def test_what_is_written_is_read_back(delays, separator):
     assert trace.delays == pytest.approx([delay and delay / 1e6 for delay in delays])
 
 
-@reuses_the_folder
 @given(
     st.lists(st.sampled_from([*"012.,; \n\n-e", "ms", "t", "delay_ms", "time=", "seq=", "lost"]))
 )

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from pidsync_net.errors import InputError
@@ -9,7 +9,6 @@ from pidsync_net.topology.edge_list import read_edge_list
 
 CLEAN = "1 2 0.5\n2 3\n3 10 2\n"
 EDGES = {("1", "2", 0.5), ("2", "3", 1.0), ("3", "10", 2.0)}
-reuses_the_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def read(content, notices=None):
@@ -78,7 +77,6 @@ def test_refusals_name_the_line_and_the_cause(content, cause):
         read(content)
 
 
-@reuses_the_folder
 @given(
     st.dictionaries(
         st.tuples(st.integers(1, 9), st.integers(10, 19)), st.floats(1e-6, 1e6), min_size=1
@@ -92,7 +90,6 @@ def test_what_is_written_is_read_back(weights, separator, encoding):
     assert read(text.encode(encoding)) == edges
 
 
-@reuses_the_folder
 @given(st.binary(max_size=40) | st.text('12ab ,;\t\n"#.-', max_size=40))
 def test_any_file_is_read_or_refused_cleanly(content):
     try:

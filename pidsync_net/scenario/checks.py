@@ -1,0 +1,119 @@
+"""Checks that span several keys. They refuse a scenario, or add a notice."""
+
+import math
+
+import numpy as np
+
+from pidsync_net import limits
+from pidsync_net.core.spec import PlantSpec
+from pidsync_net.errors import InputError, located
+from pidsync_net.models.accuracy import substeps_needed
+from pidsync_net.models.codegen import state_names
+from pidsync_net.models.expression import parse
+from pidsync_net.models.plant import Plant
+from pidsync_net.scenario.formation import Formation
+from pidsync_net.scenario.network import States
+from pidsync_net.scenario.schema import ControlTable, Settings
+from pidsync_net.scenario.times import format_seconds, ticks_in
+from pidsync_net.topology.graph import Graph
+
+
+def check_duration(settings: Settings, notices: list[str]) -> None:
+    duration, period = settings.duration, settings.period
+    ticks = ticks_in(duration, period)
+    if period > duration:
+        raise InputError(
+            f"period: {format_seconds(period)} is longer than the run ({format_seconds(duration)})."
+            ' A bare number means seconds; for milliseconds write "10ms".'
+        )
+    if ticks > limits.TICKS:
+        raise InputError(
+            f"duration: the run would have {ticks:,} ticks, and the limit is {limits.TICKS:,}. "
+            "Shorten it, or lengthen the period."
+        )
+    if not math.isclose(ticks * period, duration):
+        notices.append(
+            f"The duration is not a whole number of periods: the run ends at {ticks * period:g} s."
+        )
+
+
+def check_control(control: ControlTable, order: int, notices: list[str]) -> None:
+    size = order + control.integral_order
+    sizes = f"order {order} with integral_order {control.integral_order}"
+    if control.method == "manual":
+        if control.gains is None or len(control.gains) != size:
+            raise InputError(
+                f"control.gains: {sizes} needs {size} gain(s), not {len(control.gains or [])}. "
+                "List the integrals' first, the highest first, then those of x1 to xn."
+            )
+    elif control.gains is not None:
+        if "method" not in control.model_fields_set:
+            raise InputError('control.gains: to use these gains, add method = "manual".')
+        notices.append(f"control.gains is not used, since the method is {control.method}.")
+    fractions = control.choices.fractions
+    if (
+        control.method.startswith("algorithm")
+        and fractions is not None
+        and len(fractions) != size - 1
+    ):
+        raise InputError(
+            f"control.{control.method}.fractions: {sizes} needs {size - 1} fraction(s), "
+            f"not {len(fractions)}. Give that many, or leave the key out."
+        )
+
+
+def check_disturbances(settings: Settings, graph: Graph, plant: PlantSpec) -> None:
+    for index, disturbance in enumerate(settings.disturbance):
+        with located(f"disturbance[{index}].agent"):
+            for name in disturbance.agent:
+                graph.index(name)
+        with located(f"disturbance[{index}].value"):
+            if len(disturbance.value) not in (1, settings.agent.axes):
+                raise InputError(
+                    f"give one value for all axes, or {settings.agent.axes} in a list."
+                )
+            for text in disturbance.value:
+                parse(text, ["t", *plant["params"]])
+        if disturbance.stop is not None and disturbance.stop <= disturbance.start:
+            raise InputError(f"disturbance[{index}].stop: make it later than the start.")
+
+
+def check_step(settings: Settings, plant: PlantSpec, initial: States, notices: list[str]) -> None:
+    farthest = max(initial, key=lambda state: math.hypot(*state))
+    # An agent at rest says nothing of the plant's speed, so a nudged state is tried too.
+    starts = [farthest, initial[0], [value + 0.01 for value in initial[-1]]]
+    needed = substeps_needed(plant, starts, settings.period, settings.substeps)
+    if needed > settings.substeps:
+        notices.append(
+            f"A Runge-Kutta step of {format_seconds(settings.period / settings.substeps)} is too "
+            f"coarse for this plant. Set substeps = {needed}, or shorten the period."
+        )
+
+
+def check_safety(
+    settings: Settings, plant: Plant, initial: States, formation: Formation, notices: list[str]
+) -> None:
+    safety = settings.safety
+    if safety is None or not safety.filter:
+        return
+    gains = plant.values([plant.spec["gain"]], 0.0, np.array(initial)[:, : plant.order])
+    is_companion = plant.spec["transform"] == state_names(plant.order)
+    if plant.order > 2 or settings.agent.axes > 3 or not is_companion or not (gains > 0).all():
+        raise InputError(
+            "safety: the filter is for plants in companion form of order 1 or 2, with g > 0 and up "
+            "to 3 axes. Change the plant, or set filter = false."
+        )
+    if len(initial) > limits.ROBOTS_WITH_BARRIERS:
+        raise InputError(
+            "safety: the filter links every robot to every other, and is limited to "
+            f"{limits.ROBOTS_WITH_BARRIERS}. Use fewer, or set filter = false."
+        )
+    if safety.rate * settings.period > 0.5:
+        raise InputError(f"safety.rate: this period allows {0.5 / settings.period:g} at most.")
+    places = [np.array(initial)[:, :: plant.order], *np.moveaxis(formation.offsets, -1, 0)]
+    for number, points in enumerate(places):
+        distances = np.linalg.norm(points[:, None] - points, axis=-1)
+        if (least := distances[np.triu_indices(len(points), 1)].min()) < safety.radius:
+            what = "places of the formation are" if number else "robots start"
+            notices.append(f"Two {what} only {least:.3g} apart, which is within the safety radius.")
+            break
