@@ -1,4 +1,43 @@
-"""Networked PID synchronization: from gain design to a process per agent."""
+"""Networked PID synchronization: from gain design to a process per agent.
 
-# Every agent process imports this file, so it imports nothing.
+docs/python.md describes the names in `__all__`. Every agent process imports this file, so they are
+loaded only when they are first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pidsync_net.api.actions import design, load, report, run, simulate, sweep
+    from pidsync_net.api.results import Design, Result, SweepResult
+    from pidsync_net.api.scenario import Scenario
+    from pidsync_net.errors import InputError, PidsyncError, PidsyncWarning
+
 __version__ = "0.1.0"
+__all__ = [
+    "Design",
+    "InputError",
+    "PidsyncError",
+    "PidsyncWarning",
+    "Result",
+    "Scenario",
+    "SweepResult",
+    "design",
+    "load",
+    "report",
+    "run",
+    "simulate",
+    "sweep",
+]
+_HOMES = ("errors", "api.scenario", "api.results", "api.actions")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        homes = (import_module(f"{__name__}.{home}") for home in _HOMES)
+        return next(getattr(home, name) for home in homes if name in vars(home))
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,8 +1,11 @@
 """Errors that are shown to the user as a message, with no traceback."""
 
 import difflib
+import shlex
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 
 class PidsyncError(Exception):
@@ -17,6 +20,10 @@ class InputError(PidsyncError, ValueError):
     exit_code = 2
 
 
+class PidsyncWarning(UserWarning):
+    """What a command would print as a warning."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file's name or a key in front of any InputError raised inside."""
@@ -24,6 +31,17 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f"{purpose} needs the {extra} extra. {how_to_install(extra)}")
+
+
+def how_to_install(extra: str) -> str:
+    # pip then adds the extra to the copy that is installed, wherever that came from.
+    python = shlex.quote(sys.executable)
+    return f'Install it with: {python} -m pip install "pidsync-net[{extra}]"'
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

@@ -1,6 +1,7 @@
 """Input past these limits is refused. docs/scenario.md lists them for users."""
 
 FILE_BYTES = 64 * 2**20
+UNPACKED_BYTES = 256 * 2**20
 AGENTS = 200_000
 EDGES = 2_000_000
 ORDER = 20

@@ -22,6 +22,10 @@ def keygen(folder: Path, hosts: Sequence[str], more_hosts: Sequence[str], as_jso
 
     DIR gets the coordinator's key, and NAME.key and NAME.pub for each host. Run it again to add
     hosts.
+
+    \b
+    Example:
+      pidsync keygen keys --host rover1 rover2
     """
     from pidsync_net.cluster.keys import generate_keys
 
@@ -71,7 +75,12 @@ def host(
     plants: Sequence[str],
     as_json: bool,
 ) -> None:
-    """Run this machine's share of the agents, for a coordinator started with --listen."""
+    """Run this machine's share of the agents, for a coordinator started with --listen.
+
+    \b
+    Example:
+      pidsync host --join laptop:7400 --key rover1.key --agents 1
+    """
     from pidsync_net.cluster import addresses
     from pidsync_net.cluster.keys import read_host_key
     from pidsync_net.runtime.host import Host, HostOrder
@@ -125,7 +134,12 @@ def host(
 )
 @common.reports
 def doctor(path: Path, timeout: float, as_json: bool) -> None:
-    """Check a hosts file: ssh, versions, and the link between every two hosts."""
+    """Check a hosts file: ssh, versions, and the link between every two hosts.
+
+    \b
+    Example:
+      pidsync doctor --hosts hosts.toml
+    """
     from pidsync_net.cluster.hosts_file import read_hosts_file
     from pidsync_net.runtime.doctor import examine
     from pidsync_net.scenario.times import format_seconds

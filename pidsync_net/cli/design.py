@@ -30,7 +30,12 @@ _LABEL_WIDTH = 16
 @takes_scenario
 @reports
 def design(path: Path, overrides: Sequence[str], as_json: bool) -> None:
-    """Show a scenario's gains, and what they promise."""
+    """Show a scenario's gains, and what they promise.
+
+    \b
+    Example:
+      pidsync design starter.toml --set control.rate=2
+    """
     result = load_design(path, overrides)
     if as_json:
         print_json(result.as_dict())

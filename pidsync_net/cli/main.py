@@ -8,13 +8,20 @@ import click
 from pidsync_net import __version__
 from pidsync_net.cli.cluster import doctor, host, keygen
 from pidsync_net.cli.design import design
-from pidsync_net.cli.export import export
+from pidsync_net.cli.init import init, schema
+from pidsync_net.cli.results import export, report
 from pidsync_net.cli.run import run, simulate
 from pidsync_net.cli.study import margin, sweep
+from pidsync_net.cli.topology import topology
 
 
 @click.group(
-    commands=[run, simulate, design, sweep, margin, export, keygen, host, doctor],
+    commands=[
+        *(init, schema, topology, design),
+        *(run, simulate, sweep, margin),
+        *(report, export),
+        *(keygen, host, doctor),
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="pidsync")
@@ -23,10 +30,11 @@ def main() -> None:
 
     \b
     Examples:
-      pidsync run launch/van_der_pol.toml
-      pidsync simulate launch/van_der_pol.toml --set link.delay=40ms
-      pidsync design launch/linear_pid_step.toml
-      pidsync sweep launch/delay_study.toml --vary link.delay=0:100ms:10ms
+      pidsync init
+      pidsync design starter.toml
+      pidsync run starter.toml --out first --dashboard
+      pidsync report first
+      pidsync sweep starter.toml --vary link.delay=0:100ms:10ms
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack λ, or a name.

@@ -1,29 +1,42 @@
 """`pidsync run` and `pidsync simulate`."""
 
+import sys
 from collections.abc import Sequence
-from functools import partial
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pidsync_net.cli import common
 from pidsync_net.cli.summary import summary_fields
-from pidsync_net.errors import InputError, located
+from pidsync_net.errors import InputError
 
 if TYPE_CHECKING:
     from pidsync_net.experiments.conduct import Engine
     from pidsync_net.plan.plan import Plan
     from pidsync_net.results.outcome import Tally
-    from pidsync_net.runtime.cluster import Cluster
 
-figure_option = click.option("--no-figure", is_flag=True, help="Save the time of drawing it.")
+
+def output_options(command: common.Command) -> common.Command:
+    for option in (
+        click.option(
+            "--dashboard-port",
+            type=click.IntRange(1, 65535),
+            metavar="PORT",
+            help="Show it at this port, as for an ssh tunnel.",
+        ),
+        click.option("--dashboard", is_flag=True, help="Show the run live, on a local page."),
+        click.option("--no-figure", is_flag=True, help="Save the time of drawing it."),
+        common.out_option,
+    ):
+        command = option(command)
+    return command
 
 
 @click.command()
 @common.takes_scenario
-@common.out_option
-@figure_option
+@output_options
 @click.option(
     "--hosts", type=click.Path(path_type=Path), metavar="FILE", help="Start these by ssh."
 )
@@ -36,25 +49,26 @@ figure_option = click.option("--no-figure", is_flag=True, help="Save the time of
 def run(
     path: Path,
     overrides: Sequence[str],
-    out: Path | None,
-    no_figure: bool,
     hosts: Path | None,
     listen: str | None,
     expect_hosts: int | None,
     keys: Path | None,
     ports: str | None,
     plants: Sequence[str],
-    as_json: bool,
+    **output: Any,
 ) -> None:
     """Run the real network: a process per agent, linked by ZeroMQ.
 
     It runs on this machine, on the machines of --hosts, or on hosts that join at --listen.
+
+    \b
+    Examples:
+      pidsync run starter.toml --out first
+      pidsync run starter.toml --set clock=realtime --dashboard
+      pidsync run starter.toml --hosts hosts.toml
     """
-    from pidsync_net.experiments.conduct import Engine
-    from pidsync_net.runtime import coordinator
-    from pidsync_net.runtime.capacity import require_capacity
-    from pidsync_net.runtime.cluster import joining_hosts, one_machine
-    from pidsync_net.runtime.external import require_allowed
+    from pidsync_net.experiments import engines
+    from pidsync_net.runtime.cluster import joining_hosts
 
     if (listen or expect_hosts or keys or ports) and (
         hosts or not (listen and expect_hosts and keys)
@@ -65,50 +79,32 @@ def run(
         )
     if plants and (hosts or listen):
         raise InputError("each host allows its own plants: use allow_plants, or `pidsync host`.")
-    plan = _plan(path, overrides)
+    plan, notices = _plan(path, overrides), list[str]()
     if listen and expect_hosts and keys:
-        cluster = joining_hosts(listen, expect_hosts, keys, ports)
+        engine = engines.on_cluster(joining_hosts(listen, expect_hosts, keys, ports))
     elif hosts:
-        cluster = _from_hosts_file(hosts, plan)
+        engine = engines.on_launched_hosts(plan, hosts, notices)
     else:
-        require_capacity(plan)
-        cluster = one_machine(plants)
-        with located(path):
-            require_allowed(plan.agents, cluster.launches[0].table.allow_plants, "this machine")
-    _conduct(
-        plan, Engine("run", partial(coordinator.run, cluster=cluster)), out, no_figure, as_json
-    )
-
-
-def _from_hosts_file(path: Path, plan: "Plan") -> "Cluster":
-    from pidsync_net.cluster.hosts_file import read_hosts_file
-    from pidsync_net.cluster.placement import Offer, pinned_places
-    from pidsync_net.runtime.cluster import launched_hosts
-
-    notices: list[str] = []
-    hosts = read_hosts_file(path, notices)
+        engine = engines.on_this_machine(plan, plants)
     common.warn(notices)
-    with located(path):
-        offers = [Offer(host.name, host.capacity != 0, host.agents) for host in hosts.host]
-        pinned_places(plan.scenario.graph, offers)
-    return launched_hosts(hosts, path)
+    _conduct(plan, engine, **output)
 
 
 @click.command()
 @common.takes_scenario
-@common.out_option
-@figure_option
+@output_options
 @common.reports
-def simulate(
-    path: Path, overrides: Sequence[str], out: Path | None, no_figure: bool, as_json: bool
-) -> None:
-    """Run the same experiment in one process."""
-    from pidsync_net.experiments.conduct import Engine
-    from pidsync_net.simulation import engine
+def simulate(path: Path, overrides: Sequence[str], **output: Any) -> None:
+    """Run the same experiment in one process.
+
+    \b
+    Example:
+      pidsync simulate starter.toml --set link.delay=40ms --out delayed
+    """
+    from pidsync_net.experiments.engines import simulator
 
     plan = _plan(path, overrides)
-    engine.require_built_in(plan)
-    _conduct(plan, Engine("simulate", engine.simulate), out, no_figure, as_json)
+    _conduct(plan, simulator(plan), **output)
 
 
 def _plan(path: Path, overrides: Sequence[str]) -> "Plan":
@@ -119,23 +115,47 @@ def _plan(path: Path, overrides: Sequence[str]) -> "Plan":
 
 
 def _conduct(
-    plan: "Plan", engine: "Engine", out: Path | None, no_figure: bool, as_json: bool
+    plan: "Plan",
+    engine: "Engine",
+    out: Path | None,
+    no_figure: bool,
+    dashboard: bool,
+    dashboard_port: int | None,
+    as_json: bool,
 ) -> None:
+    common.warn(plan.design.warnings)
+    with ExitStack() as stack:
+        options: dict[str, Any] = {"with_figure": not no_figure}
+        if has_page := dashboard or dashboard_port is not None:
+            from pidsync_net.pages.dashboard import Dashboard
+
+            page = stack.enter_context(Dashboard(plan.scenario, dashboard_port or 0))
+            options["before_start"] = page.show
+        summary = _with_progress(plan, engine, out, options)
+        if as_json:
+            common.print_json(summary)
+        else:
+            common.print_fields(summary_fields(plan, summary))
+        is_attended = sys.stdin.isatty() and sys.stdout.isatty() and not as_json
+        if has_page and is_attended and summary["status"] == "finished":
+            # A lockstep run can be over before a browser has opened.
+            with suppress(EOFError, KeyboardInterrupt):
+                input("The dashboard stays open until you press Enter.")
+    if summary["status"] != "finished":
+        interrupted = summary["status"] == "interrupted"
+        common.fail(summary["reason"], common.INTERRUPTED if interrupted else 1)
+
+
+def _with_progress(
+    plan: "Plan", engine: "Engine", out: Path | None, options: dict[str, Any]
+) -> dict[str, Any]:
     from pidsync_net.cli.progress import progress_bar
     from pidsync_net.experiments.conduct import conduct
 
-    common.warn(plan.design.warnings)
     with progress_bar(plan.common["ticks"] + 1, f"starting {len(plan.agents):,} agents") as update:
 
         def show(tally: "Tally") -> None:
             t = (tally.samples - 1) * plan.common["period"]
             update(tally.samples, f"t = {t:.2f} s   error {tally.final_error:.3g}")
 
-        summary = conduct(plan, engine, out, show, common.announce, with_figure=not no_figure)
-    if as_json:
-        common.print_json(summary)
-    else:
-        common.print_fields(summary_fields(plan, summary))
-    if summary["status"] != "finished":
-        interrupted = summary["status"] == "interrupted"
-        common.fail(summary["reason"], common.INTERRUPTED if interrupted else 1)
+        return conduct(plan, engine, out, show, common.announce, **options)

@@ -10,7 +10,7 @@ import click
 
 from pidsync_net.cli import common
 from pidsync_net.cli.design import named_gains
-from pidsync_net.errors import InputError, located
+from pidsync_net.errors import located
 
 if TYPE_CHECKING:
     from pidsync_net.gains.design import Design
@@ -54,14 +54,17 @@ def sweep(
     """Run a scenario at every combination of some keys' values.
 
     Repeat the command to resume a sweep that was interrupted.
+
+    \b
+    Examples:
+      pidsync sweep starter.toml --vary link.delay=0:100ms:10ms
+      pidsync sweep starter.toml --vary link.loss=0,0.3 --vary link.jitter=0,20ms --repeats 5
     """
     from pidsync_net.cli.progress import progress_bar
-    from pidsync_net.experiments.axes import label_of, parse_axis
+    from pidsync_net.experiments.axes import parse_axis
     from pidsync_net.experiments.sweep import Sweep, run_sweep
-    from pidsync_net.experiments.trial import outcome_of
+    from pidsync_net.results.sweep_record import label_of, outcome_of
 
-    if processes and scheduler:
-        raise InputError("--scheduler only simulates. Leave out either it or --processes.")
     axes = [parse_axis(text) for text in varied]
     base = common.load_design(path, overrides)
     common.warn(base.warnings)
@@ -74,11 +77,7 @@ def sweep(
             scheduler,
             lambda at: update(len(at.points), f"{len(at.points):,} of {study.size:,} points"),
         )
-    from pidsync_net.experiments.sweep_figure import draw_sweep
-
-    points = folder.in_order()
-    draw_sweep(study, points, folder.path / "figure.png")
-    folder.write_table()
+    points = folder.finish(with_figure=True).in_order()
     failures = [point["reason"] for point in points if point["status"] == "failed"]
     if failures:
         common.warn([f"{len(failures):,} point(s) failed. The first: {failures[0]}"])
@@ -113,7 +112,12 @@ def sweep(
 def margin(
     path: Path, overrides: Sequence[str], up_to: str | None, processes: bool, as_json: bool
 ) -> None:
-    """Find the delay at which a scenario stops synchronizing, by experiment."""
+    """Find the delay at which a scenario stops synchronizing, by experiment.
+
+    \b
+    Example:
+      pidsync margin starter.toml --up-to 500ms
+    """
     from pidsync_net.cli.progress import progress_bar
     from pidsync_net.experiments.margin import find_margin
     from pidsync_net.scenario.times import format_seconds, parse_seconds
@@ -168,7 +172,7 @@ def _predicted(base: "Design") -> str:
 def _print_results(
     titles: list[str], cells: list[list[str]], results: list[dict[str, Any]]
 ) -> None:
-    from pidsync_net.experiments.trial import outcome_of
+    from pidsync_net.results.sweep_record import outcome_of
 
     rows = [[*titles, "outcome", "final error"]] + [
         [*row, outcome_of(x), "" if x["final_error"] is None else f"{x['final_error']:.3g}"]

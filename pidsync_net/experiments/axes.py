@@ -1,35 +1,17 @@
 """The values that `--vary` gives a key: a range with its ends, or a list."""
 
-import json
 import re
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 from pidsync_net import limits
 from pidsync_net.errors import InputError, excerpt, located
+from pidsync_net.results.sweep_record import Axis, is_plain_number
 from pidsync_net.scenario.document import parse_value
 from pidsync_net.scenario.times import parse_seconds
 
 _FORM = "Write KEY=FIRST:LAST:STEP or KEY=A,B,C, as in link.delay=0:100ms:10ms."
 _BEGINS_AS_NUMBER = re.compile(r"\s*[+-]?\.?\d")
-_TIME_KEYS = {"duration", "period", "delay", "jitter", "stall", "expiry", "at", "start", "stop"}
-
-
-@dataclass(frozen=True)
-class Axis:
-    """Times are in seconds."""
-
-    key: str
-    values: tuple[Any, ...]
-
-    @property
-    def is_numeric(self) -> bool:
-        return all(_is_number(value) for value in self.values)
-
-    @property
-    def is_time(self) -> bool:
-        return self.key.rpartition(".")[2] in _TIME_KEYS
 
 
 def parse_axis(text: str) -> Axis:
@@ -41,8 +23,14 @@ def parse_axis(text: str) -> Axis:
             return Axis(key, _range([_value(part) for part in values.split(":")]))
         listed = parse_value(f"[{values}]")
         items = listed if isinstance(listed, list) else [_value(x) for x in _split(values)]
-        distinct = {repr(item): item for item in map(_in_seconds, items)}
-        return Axis(key, tuple(distinct.values()))
+        return listed_axis(key, items)
+
+
+def listed_axis(key: str, items: list[Any]) -> Axis:
+    if not items:
+        raise InputError(f"{key} has no values. Give one or more.")
+    distinct = {repr(item): item for item in map(_in_seconds, items)}
+    return Axis(key, tuple(distinct.values()))
 
 
 def _split(text: str) -> list[str]:
@@ -68,12 +56,8 @@ def _in_seconds(value: Any) -> Any:
         return value
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
-
-
 def _range(parts: list[Any]) -> tuple[Any, ...]:
-    if len(parts) != 3 or not all(map(_is_number, parts)):
+    if len(parts) != 3 or not all(map(is_plain_number, parts)):
         raise InputError(_FORM)
     first, last, step = (Decimal(repr(part)) for part in parts)
     if step == 0 or (last - first) / step < 0:
@@ -83,13 +67,3 @@ def _range(parts: list[Any]) -> tuple[Any, ...]:
     values = [first + k * step for k in range(int((last - first) / step) + 1)]
     kind = int if all(isinstance(part, int) for part in parts) else float
     return tuple(map(kind, values if values[-1] == last else [*values, last]))
-
-
-def label_of(value: Any) -> str:
-    return (
-        f"{value:g}"
-        if isinstance(value, float)
-        else value
-        if isinstance(value, str)
-        else json.dumps(value, default=str)
-    )

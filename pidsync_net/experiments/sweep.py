@@ -13,12 +13,12 @@ from typing import Any
 from pidsync_net import __version__, limits
 from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.experiments import workers
-from pidsync_net.experiments.axes import Axis
 from pidsync_net.experiments.sweep_folder import SweepFolder, open_sweep_folder
 from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains, simulated_trial
 from pidsync_net.gains.design import Design
 from pidsync_net.plan.plan import Plan, make_plan
 from pidsync_net.results.summary import Summary
+from pidsync_net.results.sweep_record import Axis
 from pidsync_net.runtime.processes import core_count
 from pidsync_net.scenario.scenario import Scenario, build_scenario
 from pidsync_net.simulation.engine import repays_compiling, require_built_in
@@ -113,6 +113,8 @@ def run_sweep(
     scheduler: str | None,
     progress: Callable[[SweepFolder], None],
 ) -> SweepFolder:
+    if sweep.processes and scheduler:
+        raise InputError("--scheduler only simulates. Leave out either it or --processes.")
     sweep.check()
     folder = open_sweep_folder(sweep, out)
     progress(folder)

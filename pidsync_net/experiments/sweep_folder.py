@@ -1,6 +1,5 @@
 """A sweep's folder. Each point is added as it ends, so a sweep can resume."""
 
-import contextlib
 import csv
 import itertools
 import json
@@ -8,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pidsync_net import __version__
-from pidsync_net.experiments.trial import RESULT_KEYS
 from pidsync_net.files.output import (
     replacing,
     spreadsheet_encoding,
@@ -18,19 +16,25 @@ from pidsync_net.files.output import (
     writing,
 )
 from pidsync_net.results.folder import claim_folder, write_scenario
-from pidsync_net.results.layout import DESIGN
+from pidsync_net.results.layout import DESIGN, FIGURE, SCENARIO
+from pidsync_net.results.sweep_record import (
+    FORMAT_VERSION,
+    MANIFEST,
+    POINTS,
+    TABLE,
+    SweepRecord,
+    open_sweep,
+    read_points,
+)
 
 if TYPE_CHECKING:
     from pidsync_net.experiments.sweep import Sweep
-
-FORMAT_VERSION = 1
-MANIFEST, POINTS, TABLE = "sweep.json", "points.jsonl", "table.csv"
 
 
 class SweepFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.points = _read_points(path)
+        self.points = read_points(path)
         self.resumed = len(self.points)
 
     def add(self, index: int, point: dict[str, Any]) -> None:
@@ -38,10 +42,7 @@ class SweepFolder:
         with writing(self.path / POINTS), (self.path / POINTS).open("a", encoding="utf-8") as file:
             # The line break comes first, in case the line before was cut short.
             file.write(f"\n{line}" if file.tell() else line)
-        self.points[index] = _without_index(json.loads(line))
-
-    def in_order(self) -> list[dict[str, Any]]:
-        return [self.points[index] for index in sorted(self.points)]
+        self.points[index] = point
 
     def fresh_run_folder(self, index: int) -> Path:
         names = (f"{index}-{attempt}" if attempt else str(index) for attempt in itertools.count())
@@ -52,16 +53,18 @@ class SweepFolder:
             f"{len(self.points):,} point(s) are kept in {self.path}; repeat the command to go on."
         )
 
-    def write_table(self) -> None:
-        points = self.in_order()
-        keys = [key for key in points[0]["values"] if key != "seed"]
-        rows = [[*keys, "seed", *RESULT_KEYS]] + [
-            [
-                *(point["values"][key] for key in keys),
-                *(point[key] for key in ("seed", *RESULT_KEYS)),
-            ]
-            for point in points
-        ]
+    def finish(self, with_figure: bool) -> SweepRecord:
+        record = open_sweep(self.path)
+        if with_figure:
+            from pidsync_net.figures.saving import save_figure
+            from pidsync_net.figures.sweep import sweep_figure
+
+            save_figure(sweep_figure(record), self.path / FIGURE)
+        self._write_table(record.columns())  # Last, since it marks the sweep as finished.
+        return record
+
+    def _write_table(self, columns: dict[str, list[Any]]) -> None:
+        rows = [tuple(columns), *zip(*columns.values(), strict=True)]
         cells = [[_cell(value) for value in row] for row in rows]
         encoding = spreadsheet_encoding(itertools.chain(*cells))
         with (
@@ -79,10 +82,12 @@ def open_sweep_folder(sweep: "Sweep", out: Path | None) -> SweepFolder:
             return SweepFolder(path)
     path = claim_folder(out, name, MANIFEST)
     manifest = {"format_version": FORMAT_VERSION, "pidsync_net": __version__, "name": name}
-    write_text(
-        path / MANIFEST, to_json(manifest | sweep.description() | {"fingerprint": fingerprint})
-    )
-    write_scenario(sweep.base.scenario, path)
+    manifest |= {
+        "fingerprint": fingerprint,
+        "predicted_link_delay": sweep.base.predicted_link_delay,
+    }
+    write_text(path / MANIFEST, to_json(manifest | sweep.description()))
+    write_scenario(sweep.base.scenario, path / SCENARIO)
     write_text(path / DESIGN, to_json(sweep.base.as_dict()))
     return SweepFolder(path)
 
@@ -92,19 +97,6 @@ def _fingerprint_of(path: Path) -> str | None:
         return str(json.loads((path / MANIFEST).read_bytes())["fingerprint"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
-
-
-def _read_points(path: Path) -> dict[int, dict[str, Any]]:
-    points = {}
-    for line in (path / POINTS).read_bytes().splitlines() if (path / POINTS).exists() else ():
-        with contextlib.suppress(ValueError):  # A point that was cut short is run again.
-            point = json.loads(line)
-            points[point["index"]] = _without_index(point)
-    return points
-
-
-def _without_index(point: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in point.items() if key != "index"}
 
 
 def _cell(value: Any) -> str:

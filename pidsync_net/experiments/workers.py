@@ -6,12 +6,12 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
 from pidsync_net import __version__
-from pidsync_net.errors import InputError, PidsyncError
+from pidsync_net.errors import InputError, PidsyncError, require_extra
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
@@ -19,27 +19,19 @@ _WORKER_SECONDS = 120
 
 @contextmanager
 def local_workers(count: int) -> Iterator[tuple[Executor, int]]:
-    spawn = multiprocessing.get_context("spawn")
-    theirs, lifeline = spawn.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, spawn, _live_while_open, (theirs,))
+    """By loky, whose workers do not run the user's script again, as multiprocessing's would."""
+    from loky import ProcessPoolExecutor
+
+    theirs, lifeline = multiprocessing.Pipe(duplex=False)
+    # Each would otherwise start a thread per core.
+    pool = ProcessPoolExecutor(
+        count, initializer=_live_while_open, initargs=(theirs,), env={"OPENBLAS_NUM_THREADS": "1"}
+    )
     try:
-        with _one_thread_each():
-            yield pool, count
+        yield pool, count
     finally:
+        pool.shutdown(kill_workers=True)
         lifeline.close()
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _one_thread_each() -> Iterator[None]:
-    """Workers inherit this, and would otherwise each start a thread per core."""
-    is_ours = "OPENBLAS_NUM_THREADS" not in os.environ
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
-        yield
-    finally:
-        if is_ours:
-            del os.environ["OPENBLAS_NUM_THREADS"]
 
 
 def _live_while_open(lifeline: Connection) -> None:
@@ -55,12 +47,9 @@ def _live_while_open(lifeline: Connection) -> None:
 
 @contextmanager
 def dask_workers(address: str) -> Iterator[tuple[Executor, int]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs the cluster extra. In a clone, run: pip install ".[cluster]"'
-        ) from None
+    require_extra("distributed", "cluster", "--scheduler")
+    import distributed
+
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -8,22 +8,22 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pidsync_net.errors import PidsyncError
+from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.files.table import is_number
 
 
 def to_json(value: Any, indent: int | None = 2) -> str:
     """Strict JSON, which has no NaN or infinity: those become null."""
-    return json.dumps(_finite(value), indent=indent, allow_nan=False)
+    return json.dumps(without_nan(value), indent=indent, allow_nan=False)
 
 
-def _finite(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [without_nan(item) for item in value]
     return value
 
 
@@ -35,6 +35,11 @@ def spreadsheet_text(text: str) -> str:
 def spreadsheet_encoding(texts: Iterable[str]) -> str:
     """Excel needs the mark to read accents, and files without accents are better off without it."""
     return "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
+
+
+def require_place(target: Path) -> None:
+    if target.is_dir() or not target.parent.is_dir():
+        raise InputError(f"{target}: name a file in a folder that exists.")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pidsync_net.errors import InputError, excerpt
@@ -9,9 +10,12 @@ from pidsync_net.errors import InputError, excerpt
 _QUOTED = re.compile(r'"[^"]*"')
 # A spreadsheet's error, such as #N/A, is a damaged cell and no comment.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
-_TRAILING_COMMENT = re.compile(r'("[^"]*")|\s#(?:\s.*)?$')
+# "robot # 2" is a name.
+_TRAILING_COMMENT = re.compile(r'("[^"]*"|[^\W\d] # \d+ *(?=[,;|\t]|$))|\s#(?:\s.*)?$')
+_HASHED = re.compile(r"\s*#[^\s#]")
 _EXCEL_SEPARATOR = re.compile(r"sep=(.)", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_SPACED_WITH_DECIMAL_COMMAS = re.compile(r"(([^\s,]+|-?\d+,\d+)\s+){2,}+-?\d+(,\d+)?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -36,40 +40,90 @@ class Row(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
 
 
-def read_rows(text: str) -> list[Row]:
+def read_rows(text: str, notices: list[str] | None = None) -> list[Row]:
     """The rows and columns that hold something, without comments or trailing empty cells."""
-    lines = [
-        (number, _TRAILING_COMMENT.sub(lambda match: match[1] or "", line))
-        for number, line in enumerate(text.split("\n"), 1)
-        if not _COMMENT.match(line)
-    ]
-    lines = [(number, line) for number, line in lines if line.strip()]
+    lines, hashed = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        if "#" in line or "%" in line:
+            if _COMMENT.match(line):
+                hashed += [(number, line)] * bool(_HASHED.match(line))
+                continue
+            line = _TRAILING_COMMENT.sub(lambda match: match[1] or "", line)
+        if line.strip():
+            lines.append((number, line))
     if lines and (declared := _EXCEL_SEPARATOR.fullmatch(lines[0][1].strip())):
         separator, lines = declared[1], lines[1:]
     else:
-        separator = _find_separator([line.strip() for _, line in lines[:200]])
+        separator = _find_separator([line.strip() for _, line in (lines or hashed)[:200]])
     rows = [Row(number, _cells(number, line, separator), separator) for number, line in lines]
+    if hashed and notices is not None:
+        rows = sorted(rows + _rows_among_comments(hashed, rows, separator, notices))
+    return _without_empty_lines(rows)
+
+
+def rows_of_values(table: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
+    """From the numbered rows of a spreadsheet or an array."""
+
+    def text(value: object) -> str:
+        is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+        return "" if value is None else str(value).strip().removesuffix(".0" * is_whole)
+
+    return _without_empty_lines([Row(line, _trimmed(map(text, x)), "\t") for line, x in table])
+
+
+def _rows_among_comments(
+    hashed: list[tuple[int, str]], rows: list[Row], separator: str, notices: list[str]
+) -> list[Row]:
+    """A line such as #1,#2 is data if names in later columns begin with # too."""
+    candidates = [
+        Row(number, _cells(number, line, separator), separator)
+        for number, line in hashed
+        if line.count('"') % 2 == 0 and len(line) < 100_000
+    ]
+    widths = {len(row.cells) for row in rows} or {2, 3}
+    candidates = [row for row in candidates if len(row.cells) in widths]
+    if any(_HASHED.match(cell) for row in rows + candidates for cell in row.cells[1:]):
+        return candidates
+    names = {cell for row in rows for cell in row.cells}
+    for row in candidates:
+        if row.cells[0][1:] not in names and not names.isdisjoint(row.cells[1:2]):
+            notices.append(
+                f"Line {row.line} begins with #, so it is a comment. If {excerpt(row.cells[0])} is "
+                "a name, put it in double quotes."
+            )
+            break
+    return []
+
+
+def _without_empty_lines(rows: list[Row]) -> list[Row]:
+    rows = [row for row in rows if row.cells]
+    if all(all(row.cells) for row in rows):
+        return rows
     used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
     return [
         row._replace(cells=[row.cells[column] for column in used if column < len(row.cells)])
         for row in rows
-        if row.cells
     ]
 
 
 def _cells(number: int, line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if separator == " " else _trimmed(line.split(separator))
     if separator == " ":
         line = line.replace("\t", " ").strip()
     try:
         if line.count('"') % 2:
             raise csv.Error("a quote is not closed on this line")
-        parsed = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return _trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
     except csv.Error as error:
         raise InputError(f"line {number}: {error}. Keep each cell short and on one line.") from None
-    cells = [cell.strip() for cell in parsed]
+
+
+def _trimmed(texts: Iterable[str]) -> list[str]:
+    cells = [text.strip() for text in texts]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -79,6 +133,6 @@ def _find_separator(lines: list[str]) -> str:
     bare = [_QUOTED.sub("_", line) for line in lines]
     for separator in "\t;|,":
         if 2 * sum(separator in line for line in bare) > len(bare):
-            decimal_commas = all(re.fullmatch(r"([^\s,]+\s+){2,}\d+(,\d+)?", x) for x in bare)
+            decimal_commas = all(_SPACED_WITH_DECIMAL_COMMAS.fullmatch(x) for x in bare)
             return " " if separator == "," and decimal_commas else separator
     return " "

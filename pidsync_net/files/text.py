@@ -1,6 +1,7 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from pidsync_net import limits
@@ -14,12 +15,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_XML_ENCODING = re.compile(rb"<\?xml[^>]{,60}encoding=.(?!utf)([\w-]+)", re.IGNORECASE)
 _NOT_TEXT = "this is not a text file, or it is damaged. Save it as UTF-8 text."
 
 
 def read_text(path: Path, notices: list[str]) -> str:
+    return decode(read_bytes(path), path, notices)
+
+
+def decode(data: bytes, path: Path, notices: list[str]) -> str:
     """The file's text with plain line ends and spaces. A guessed encoding adds a notice."""
-    data = _read_bytes(path)
     encoding = _marked_encoding(data)
     try:
         try:
@@ -27,12 +32,14 @@ def read_text(path: Path, notices: list[str]) -> str:
         except UnicodeDecodeError:
             if encoding:
                 raise
-            text = data.decode("cp1252")
-            notices.append(
-                f"{path} is not UTF-8 and was read as Windows-1252. "
-                "If names look wrong, save it as UTF-8."
-            )
-    except UnicodeDecodeError:
+            declared = _XML_ENCODING.match(data)
+            text = data.decode(declared[1].decode() if declared else "cp1252")
+            if not declared:
+                notices.append(
+                    f"{path} is not UTF-8 and was read as Windows-1252. "
+                    "If names look wrong, save it as UTF-8."
+                )
+    except (UnicodeError, LookupError):
         raise InputError(_NOT_TEXT) from None
     if "\0" in text:
         raise InputError(_NOT_TEXT)
@@ -41,7 +48,7 @@ def read_text(path: Path, notices: list[str]) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -52,7 +59,9 @@ def _read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         raise InputError(f"the file cannot be read ({error}). Check its path and mode.") from None
     if len(data) > limits.FILE_BYTES:
-        raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MB.")
+        raise InputError(
+            f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MB. Make it smaller."
+        )
     return data
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 
+from pidsync_net.errors import require_extra
 from pidsync_net.plants import ExternalPlant, PlantSetup
 
 _DEFAULTS = {"mass": 1.0, "damping": 0.0, "friction": 0.0, "model": None}
@@ -19,15 +20,11 @@ class Body(ExternalPlant):
 
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
-        os.environ.setdefault(
-            "MUJOCO_GL", "disable"
-        )  # Nothing is drawn, and robots have no screen.
-        try:
-            import mujoco
-        except ImportError:
-            raise ImportError(
-                'it needs the robots extra. In a clone: pip install ".[robots]"'
-            ) from None
+        # Nothing is drawn, and robots have no screen.
+        os.environ.setdefault("MUJOCO_GL", "disable")
+        require_extra("mujoco", "robots", "MuJoCo")
+        import mujoco
+
         if unknown := setup.options.keys() - _DEFAULTS.keys():
             raise ValueError(
                 f"it has no option {min(unknown)}. Choose from: {', '.join(_DEFAULTS)}"

@@ -1,28 +1,33 @@
-"""The least distance between any two robots of a recorded run."""
+"""The least distance between any two robots of a run."""
 
 from typing import Any
 
 import numpy as np
 
-from pidsync_net.results.recording import Recording
+from pidsync_net.results.layout import Block, Layout
 
-_MOST_ROBOTS = 200
+# More cannot be compared as quickly as they run.
+MOST_ROBOTS = 200
 
 
-def closest_approach(recording: Recording) -> dict[str, Any]:
-    """Between the points x1, at the ticks. Empty for more robots than can be compared quickly."""
-    layout = recording.layout
-    if len(layout.agents) > _MOST_ROBOTS:
-        return {}
-    first, second = np.triu_indices(len(layout.agents), 1)
-    found: dict[str, Any] = {"least_distance": np.inf}
-    for block in recording.blocks():
-        points = layout.by_axis(block.states)[..., 0]
-        distances = np.linalg.norm(points[:, first] - points[:, second], axis=-1)
-        distances[np.isnan(distances)] = np.inf
-        tick, pair = np.unravel_index(distances.argmin(), distances.shape)
-        if distances[tick, pair] < found["least_distance"]:
+class ClosestApproach:
+    """Between the points x1, at the ticks."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.found: dict[str, Any] = {}
+        self._layout = layout
+        self._first, self._second = np.triu_indices(len(layout.agents), 1)
+
+    def add(self, block: Block) -> None:
+        layout, first, second = self._layout, self._first, self._second
+        squares = np.zeros((len(block.t), len(first)))
+        for places in np.moveaxis(layout.by_axis(block.states)[..., 0], -1, 0):
+            squares += (places[:, first] - places[:, second]) ** 2
+        squares[np.isnan(squares)] = np.inf
+        tick, pair = np.unravel_index(squares.argmin(), squares.shape)
+        if (least := float(np.sqrt(squares[tick, pair]))) < self.found.get(
+            "least_distance", np.inf
+        ):
             agents = [layout.agents[first[pair]], layout.agents[second[pair]]]
             closest = {"agents": agents, "t": float(block.t[tick])}
-            found = {"least_distance": float(distances[tick, pair]), "closest": closest}
-    return found
+            self.found = {"least_distance": least, "closest": closest}

@@ -15,6 +15,7 @@ from pidsync_net.errors import InputError
 from pidsync_net.files.output import replacing, to_json, write_text, writing
 from pidsync_net.plan.plan import Plan
 from pidsync_net.results import layout
+from pidsync_net.results.distance import MOST_ROBOTS
 from pidsync_net.results.layout import Layout
 from pidsync_net.scenario.scenario import Scenario
 
@@ -36,27 +37,31 @@ class RunFolder:
 
 
 def layout_of(plan: Plan, engine: str) -> Layout:
-    scenario = plan.scenario
+    scenario, settings = plan.scenario, plan.scenario.settings
+    is_fleet = bool(settings.agent.axes > 1 or settings.safety or settings.formation)
     numbers = {name: index for index, name in enumerate(scenario.graph.names)}
     return Layout(
         agents=list(scenario.graph.names),
         order=scenario.order,
-        period=scenario.settings.period,
+        period=settings.period,
         ticks=scenario.ticks,
-        tolerance=scenario.settings.tolerance,
+        tolerance=settings.tolerance,
         links=[
             [numbers.get(link["source"], -1), receiver]
             for receiver, agent in enumerate(plan.agents)
             for link in agent["links"]
             if plan.has_faults
         ],
-        paced=engine == "run" and scenario.settings.clock == "realtime",
-        axes=scenario.settings.agent.axes,
+        paced=engine == "run" and settings.clock == "realtime",
+        axes=settings.agent.axes,
         wheeled=scenario.bodies[0].heading is not None,
         offset_times=list(scenario.formation.times),
         offsets=scenario.formation.offsets.tolist() if scenario.formation.times else [],
         leader=scenario.leader.agent,
         path=scenario.leader.path,
+        tracks_distance=is_fleet and len(numbers) <= MOST_ROBOTS,
+        every=settings.record_every,
+        recorded=sorted({numbers[name] for name in settings.record_agents or ()}) or None,
     )
 
 
@@ -77,17 +82,18 @@ def create_run_folder(
         "layout": asdict(folder.layout),
     }
     write_text(folder.path / layout.MANIFEST, to_json(manifest))
-    write_scenario(plan.scenario, folder.path)
+    write_scenario(plan.scenario, folder.path / layout.SCENARIO)
     write_text(folder.path / layout.DESIGN, to_json(plan.design.as_dict()))
     return folder
 
 
-def write_scenario(scenario: Scenario, folder: Path) -> None:
-    document, copies = scenario.self_contained()
-    write_text(folder / layout.SCENARIO, tomli_w.dumps(document))
+def write_scenario(scenario: Scenario, target: Path, prefix: str = "") -> None:
+    """Copies of its data files go beside it, under names that begin with `prefix`."""
+    document, copies = scenario.self_contained(prefix)
+    write_text(target, tomli_w.dumps(document))
     for name, original in copies.items():
         if original.exists():  # An override may have replaced it on every link.
-            with replacing(folder / name) as scratch:
+            with replacing(target.with_name(name)) as scratch:
                 shutil.copyfile(original, scratch)
 
 

@@ -46,7 +46,8 @@ class Block(NamedTuple):
 class Layout:
     """`links` lists [sender, receiver] by receiver, unless the links are steady.
 
-    The sender -1 is a leader's `path`. `offsets` is by agent, axis and offset time.
+    The sender -1 is a leader's `path`. `offsets` is by agent, axis and offset time. The file keeps
+    the last tick and `every` so many before it, from the first, of the `recorded` agents or all.
     """
 
     agents: list[str]
@@ -62,6 +63,28 @@ class Layout:
     offsets: list[list[list[float]]] = field(default_factory=list)
     leader: int | None = None
     path: PathSpec | None = None
+    tracks_distance: bool = False
+    every: int = 1
+    recorded: list[int] | None = None
+
+    @property
+    def is_thinned(self) -> bool:
+        return self.every > 1 or self.recorded is not None
+
+    @property
+    def samples(self) -> int:
+        """How many a whole recording has."""
+        return -(-self.ticks // self.every) + 1
+
+    @cached_property
+    def kept_agents(self) -> list[str]:
+        return self.agents if self.recorded is None else [self.agents[k] for k in self.recorded]
+
+    @cached_property
+    def kept_links(self) -> list[int]:
+        """Those into the recorded agents, as indices of `links`."""
+        kept = range(len(self.agents)) if self.recorded is None else set(self.recorded)
+        return [link for link, (_, receiver) in enumerate(self.links) if receiver in kept]
 
     @property
     def state_width(self) -> int:
@@ -106,6 +129,29 @@ class Layout:
         states, *others = (rows.take(columns, axis=1) for columns in self._columns)
         t = np.arange(first_tick, first_tick + len(rows), dtype=np.float64) * self.period
         return Block(t, self._error(t, states), states, *others)
+
+    def empty_block(self) -> Block:
+        """No ticks, and every column as wide as the file has it."""
+        return self.kept(self.block(np.empty((0, self.widths.sum())), 0))
+
+    def ticks_of(self, block: Block) -> NDArray[np.int64]:
+        return np.rint(block.t / self.period).astype(np.int64)
+
+    def kept(self, block: Block) -> Block:
+        """The part of a whole block that goes into the file."""
+        if self.every > 1:
+            ticks = self.ticks_of(block)
+            block = Block(*(x[(ticks % self.every == 0) | (ticks == self.ticks)] for x in block))
+        if self.recorded is None:
+            return block
+        channels = (np.array(self.recorded)[:, None] * self.axes + np.arange(self.axes)).ravel()
+        return block._replace(
+            states=block.states[:, self.recorded],
+            inputs=block.inputs[:, channels],
+            ages=block.ages[:, self.kept_links],
+            delays=block.delays[:, self.kept_links],
+            lateness=block.lateness[:, self.recorded if self.paced else []],
+        )
 
     def _error(self, t: Array, states: Array) -> Array:
         placed = states[:, :, : self.axes * self.order]

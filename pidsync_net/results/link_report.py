@@ -1,4 +1,4 @@
-"""What the links and the clock did in a recorded run, and where the recording has gaps."""
+"""What the links and the clock did in a run, and where the recording has gaps."""
 
 import csv
 from pathlib import Path
@@ -8,13 +8,12 @@ import numpy as np
 
 from pidsync_net.core.spec import LEADER
 from pidsync_net.files.output import replacing, spreadsheet_encoding, spreadsheet_text
-from pidsync_net.results.layout import Array, Block
-from pidsync_net.results.recording import Recording
+from pidsync_net.results.layout import Array, Block, Layout
 
 
 class LinkReport:
-    def __init__(self, recording: Recording) -> None:
-        self._layout = recording.layout
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
         self._samples = 0
         # Per link: ticks recorded, samples lost, runs of them, the delays' sum, ticks with a
         # sample, and the ages' sum.
@@ -25,10 +24,8 @@ class LinkReport:
         self._gap_edges: list[tuple[int, int]] = []
         self._was_lost = np.zeros((1, len(self._layout.links)), dtype=bool)
         self._was_missing = np.zeros((1, len(self._layout.agents)), dtype=bool)
-        for block in recording.blocks():
-            self._add(block)
 
-    def _add(self, block: Block) -> None:
+    def add(self, block: Block) -> None:
         lost, missing = block.delays < 0, np.isnan(block.states[:, :, 0])
         begins_burst = lost & ~np.vstack([self._was_lost, lost[:-1]])
         delays, ages, lateness = (np.fmax(x, 0) for x in (block.delays, block.ages, block.lateness))
@@ -38,8 +35,9 @@ class LinkReport:
         self._lateness += (~missing).sum(), (lateness >= self._layout.period).sum(), lateness.sum()
         self._worst_lateness = float(lateness.max(initial=self._worst_lateness))
         edges = np.argwhere(missing != np.vstack([self._was_missing, missing[:-1]])).tolist()
-        self._gap_edges += [(agent, self._samples + row) for row, agent in edges]
-        self._samples += len(block.t)
+        ticks = self._layout.ticks_of(block).tolist()
+        self._gap_edges += [(agent, ticks[row]) for row, agent in edges]
+        self._samples = ticks[-1] + 1
         self._was_lost, self._was_missing = lost[-1:], missing[-1:]
 
     def gaps(self) -> list[dict[str, Any]]:

@@ -32,11 +32,12 @@ class Tally:
     def add(self, block: Block, layout: Layout) -> None:
         # fmax passes over the NaN of a gap.
         largest_input = np.fmax.reduce(abs(block.inputs), axis=1)
-        tail = slice(max(0, layout.ticks - layout.ticks // 10 - self.samples), None)
+        ticks = layout.ticks_of(block)
+        tail = ticks >= layout.ticks - layout.ticks // 10
         self.tail_error = float(np.fmax.reduce(block.error[tail], initial=self.tail_error))
         self.tail_input = float(np.fmax.reduce(largest_input[tail], initial=self.tail_input))
         self.final_error, self.final_input = float(block.error[-1]), float(largest_input[-1])
-        self.samples += len(block.t)
+        self.samples = int(ticks[-1]) + 1
 
 
 Progress = Callable[[Tally], None]
@@ -52,5 +53,5 @@ class Outcome:
     halt: Halt | None = None
     failure: str | None = None
     interrupted: bool = False
-    # What only one engine knows, as further keys of the summary.
+    # Further keys of the summary: the recorder's findings, and what only one engine knows.
     details: dict[str, Any] = field(default_factory=dict)

@@ -10,7 +10,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pidsync_net.files.output import writing
-from pidsync_net.results.layout import NOT_RECORDED, SAMPLES, Array, Block, Layout
+from pidsync_net.results.distance import ClosestApproach
+from pidsync_net.results.layout import LINKS, NOT_RECORDED, SAMPLES, Array, Block, Layout
+from pidsync_net.results.link_report import LinkReport
 from pidsync_net.results.outcome import Tally
 from pidsync_net.results.recording import Recording
 
@@ -25,11 +27,11 @@ class Recorder:
     ) -> None:
         self.tally = Tally()
         self._layout, self._path = layout, folder / SAMPLES
-        # A block with no ticks has every column's width.
-        header = _batch(layout.block(np.empty((0, layout.widths.sum())), 0)).schema.serialize()
-        size = 0
+        self._links = LinkReport(layout) if layout.links else None
+        self._closest = ClosestApproach(layout) if layout.tracks_distance else None
+        header, size = _batch(layout.empty_block()).schema.serialize(), 0
         for block in Recording(folder, layout).blocks():
-            self.tally.add(block, layout)
+            self._take_in(block, is_whole=not layout.is_thinned)
             replay(block)
             size = (size or len(header)) + len(_batch(block).serialize())
         with writing(self._path):
@@ -41,8 +43,24 @@ class Recorder:
     def add(self, rows: Array) -> None:
         """Records the next ticks, from rows as `Layout.block` takes them."""
         block = self._layout.block(rows, self.tally.samples)
-        self._write(_batch(block).serialize())
+        if len((kept := self._layout.kept(block)).t):
+            self._write(_batch(kept).serialize())
+        self._take_in(block, is_whole=True)
+
+    def findings(self) -> dict[str, Any]:
+        """Keys of the summary, from every tick and agent. Also writes the table of links."""
+        found = dict(self._closest.found) if self._closest else {}
+        if self._links and self.tally.samples > 1:
+            self._links.write_csv(self._path.with_name(LINKS))
+            found.update(links=self._links.overall(), gaps=self._links.gaps())
+            found.update(timing=self._links.timing() if self._layout.paced else None)
+        return found
+
+    def _take_in(self, block: Block, is_whole: bool) -> None:
         self.tally.add(block, self._layout)
+        for report in (self._links, self._closest):
+            if report and is_whole:
+                report.add(block)
 
     def __enter__(self) -> Self:
         return self

@@ -2,14 +2,17 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from pidsync_net.errors import InputError
 from pidsync_net.results.layout import (
+    EVENTS,
     FORMAT_VERSION,
     MANIFEST,
     NOT_RECORDED,
@@ -24,22 +27,14 @@ from pidsync_net.results.layout import (
 class Recording:
     folder: Path
     layout: Layout
+    name: str = ""
 
     def blocks(self) -> Iterator[Block]:
         """Every block that was written in full, one at a time."""
-        count = len(self.layout.agents)
-        for batch in self._batches():
-            yield Block(
-                t=batch["t"].to_numpy(),
-                error=batch["error"].to_numpy(),
-                states=_matrix(batch, "x").reshape(-1, count, self.layout.state_width),
-                inputs=_matrix(batch, "u"),
-                ages=_matrix(batch, "age"),
-                delays=_matrix(batch, "delay"),
-                lateness=_matrix(batch, "lateness"),
-            )
+        return (block for block, _ in self.blocks_from(0))
 
-    def _batches(self) -> Iterator[pa.RecordBatch]:
+    def blocks_from(self, offset: int) -> Iterator[tuple[Block, int]]:
+        """Each block with the offset of the next, so that a growing file can be followed."""
         path = self.folder / SAMPLES
         if not path.exists():
             return  # The run ended before its first tick.
@@ -49,14 +44,40 @@ class Recording:
             raise InputError(f"{path}: cannot be read ({error}). Check its mode.") from None
         with file:
             try:
-                yield from pa.ipc.open_stream(file)
-            except (pa.ArrowException, OSError):
+                reader = pa.ipc.open_stream(file)
+                file.seek(max(offset, file.tell()))
+                for batch in reader:
+                    yield self._block(batch), file.tell()
+            except (pa.ArrowException, OSError, KeyError, ValueError):
                 # A stream that was cut fails at its end; failing earlier means damage.
                 if file.tell() < file.size():
                     raise InputError(
                         f"{path}: the file is damaged near byte {file.tell():,}. "
                         "Copy the run folder again, or repeat the run."
                     ) from None
+
+    def document(self, name: str) -> dict[str, Any]:
+        return read_document(self.folder / name)
+
+    def events(self) -> list[dict[str, Any]]:
+        events = []
+        with suppress(FileNotFoundError):
+            for line in (self.folder / EVENTS).read_bytes().splitlines():
+                with suppress(ValueError):  # The last may be cut short.
+                    events.append(json.loads(line))
+        return events
+
+    def _block(self, batch: pa.RecordBatch) -> Block:
+        shape = len(batch), len(self.layout.kept_agents), self.layout.state_width
+        return Block(
+            t=batch["t"].to_numpy(),
+            error=batch["error"].to_numpy(),
+            states=_matrix(batch, "x").reshape(shape),
+            inputs=_matrix(batch, "u"),
+            ages=_matrix(batch, "age"),
+            delays=_matrix(batch, "delay"),
+            lateness=_matrix(batch, "lateness"),
+        )
 
 
 def _matrix(batch: pa.RecordBatch, name: str) -> Array:
@@ -69,21 +90,38 @@ def _matrix(batch: pa.RecordBatch, name: str) -> Array:
 
 
 def open_recording(folder: Path) -> Recording:
-    path = folder / MANIFEST
+    if not (folder / MANIFEST).exists():
+        raise InputError(
+            f"{folder}: this is not a run folder, since it has no {MANIFEST}. "
+            "Name the folder that `pidsync run` or `pidsync simulate` printed."
+        )
+    with opening_manifest(folder / MANIFEST, FORMAT_VERSION) as manifest:
+        return Recording(folder, Layout(**manifest["layout"]), manifest["name"])
+
+
+@contextmanager
+def opening_manifest(path: Path, newest: int) -> Iterator[dict[str, Any]]:
+    """Whatever fails while the caller takes the manifest apart is reported as damage."""
     try:
         manifest = json.loads(path.read_bytes())
-        version = manifest["format_version"]
-        layout = Layout(**manifest["layout"]) if version <= FORMAT_VERSION else None
-    except OSError:
+        if (version := manifest["format_version"]) <= newest:
+            yield manifest
+            return
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
-            f"{folder}: this is not a run folder, since it has no readable {MANIFEST}. "
-            "Name the folder that `pidsync run` or `pidsync simulate` printed."
+            f"{path}: the folder is damaged or unreadable ({error}). Copy it again."
         ) from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: the file is damaged. Copy the run folder again.") from None
-    if layout is None:
-        raise InputError(
-            f"{folder}: this run has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade pidsync-net."
-        )
-    return Recording(folder, layout)
+    raise InputError(
+        f"{path.parent}: this folder has format version {version}, and this release reads up to "
+        f"{newest}. Upgrade pidsync-net."
+    )
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A JSON file of a folder. It is empty if the run was killed before writing it."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError, TypeError):
+        raise InputError(f"{path}: the file is damaged. Copy the folder again.") from None

@@ -48,6 +48,7 @@ def summarize(plan: Plan, outcome: Outcome) -> Summary:
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,
         "warnings": list(plan.design.warnings),
+        **{"links": None, "timing": None, "gaps": [], "least_distance": None, "closest": None},
         **outcome.details,
     }
 

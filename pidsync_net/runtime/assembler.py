@@ -27,9 +27,11 @@ class Assembler:
 
     def skip(self, block: Block) -> None:
         """Goes on after a block that an earlier monitor recorded."""
-        for row, agent in np.argwhere(~np.isnan(block.states[:, :, 0])).tolist():
-            self.checkpoints[agent] = self._taken + row, block.states[row, agent].tolist()
-        self._taken += len(block.t)
+        ticks = self._layout.ticks_of(block).tolist()
+        agents = self._layout.recorded or range(len(self._received))
+        for row, kept in np.argwhere(~np.isnan(block.states[:, :, 0])).tolist():
+            self.checkpoints[agents[kept]] = ticks[row], block.states[row, kept].tolist()
+        self._taken = ticks[-1] + 1
         self._received = [self._taken] * len(self._received)
 
     def add(self, agent: int, first: int, rows: bytes, status: int) -> None:

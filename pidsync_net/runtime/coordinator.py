@@ -9,7 +9,7 @@ from pidsync_net.results.folder import RunFolder
 from pidsync_net.results.outcome import Halt, Outcome, Progress, Tally
 from pidsync_net.runtime.barrier import get_ready
 from pidsync_net.runtime.briefing import Briefing
-from pidsync_net.runtime.cluster import Cluster, one_machine
+from pidsync_net.runtime.cluster import Cluster
 from pidsync_net.runtime.crew import Crew
 from pidsync_net.runtime.recovery import Recovery
 from pidsync_net.runtime.roster import Seat
@@ -92,6 +92,7 @@ class Coordinator:
         crew = self._crew
         losses = self._recovery.details() if self._recovery else {}
         return {
+            **crew.monitor.said.get("done", {}).get("findings", {}),
             "agent_pids": [crew.pids[name] for name in crew.agents if name in crew.pids],
             "dropped_messages": crew.roster.dropped_in_all(),
             "hosts": [describe_host(crew, host) for host in crew.roster.of("host")],
@@ -111,7 +112,5 @@ def describe_host(crew: Crew, host: Seat) -> dict[str, Any]:
     }
 
 
-def run(
-    plan: Plan, folder: RunFolder, progress: Progress, cluster: Cluster | None = None
-) -> Outcome:
-    return Coordinator(plan, folder, progress, cluster or one_machine()).run()
+def run(plan: Plan, folder: RunFolder, progress: Progress, cluster: Cluster) -> Outcome:
+    return Coordinator(plan, folder, progress, cluster).run()

@@ -38,7 +38,7 @@ _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
         "progress": {"tally": dict},
         "checkpoint": {"agent": str, "tick": int, "state?": [float]},
         "failed": {"reason": str},
-        "done": {"halt?": dict},
+        "done": {"halt?": dict, "findings": dict},
     },
 }
 

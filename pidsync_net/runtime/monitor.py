@@ -43,11 +43,14 @@ class Monitor:
                     self._follow(recorder)
                 self._drain()
                 self._record(recorder, including_partial=True)
+                findings = recorder.findings()
         except PidsyncError as error:
             self._member.send("failed", reason=str(error))
         else:
             halt = self._assembler.halt()
-            self._member.send("done", halt=halt and asdict(halt), dropped=self._dropped)
+            self._member.send(
+                "done", halt=halt and asdict(halt), findings=findings, dropped=self._dropped
+            )
 
     def _follow(self, recorder: Recorder) -> None:
         lifeline, poller = sys.stdin.fileno(), zmq.Poller()

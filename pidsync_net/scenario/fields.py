@@ -9,7 +9,7 @@ from pidsync_net.scenario.times import parse_seconds
 from pidsync_net.topology.graph import agent_name
 
 
-def _expression_text(value: object) -> str:
+def expression_text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{excerpt(value)} is no expression. Give a number, or text in quotes.")
     return str(value)
@@ -22,7 +22,7 @@ def flat_column(value: object) -> object:
     return value
 
 
-def _positive_seconds(value: object) -> float:
+def positive_seconds(value: object) -> float:
     if (seconds := parse_seconds(value)) < 1e-9:
         raise InputError(f"{excerpt(value)} does not fit. Make it a time of 1 ns or more.")
     return seconds
@@ -42,10 +42,10 @@ def listed(value: object) -> object:
 
 
 Seconds = Annotated[float, BeforeValidator(parse_seconds)]
-PositiveSeconds = Annotated[float, BeforeValidator(_positive_seconds)]
+PositiveSeconds = Annotated[float, BeforeValidator(positive_seconds)]
 Positive = Annotated[float, Field(gt=0)]
 Name = Annotated[str, BeforeValidator(agent_name)]
-Expression = Annotated[str, BeforeValidator(_expression_text)]
+Expression = Annotated[str, BeforeValidator(expression_text)]
 Numbers = Annotated[list[float], BeforeValidator(listed)]
 Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
 Probability = Annotated[float, Field(ge=0, le=1)]

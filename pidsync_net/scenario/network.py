@@ -8,16 +8,16 @@ from typing import Any
 from pidsync_net.core.tick import STATE_LIMIT
 from pidsync_net.errors import InputError, excerpt, listing, located
 from pidsync_net.scenario.schema import InitialTable, NetworkTable
-from pidsync_net.topology.edge_list import read_edge_list
 from pidsync_net.topology.generators import generate, is_generator
 from pidsync_net.topology.graph import (
     Graph,
     NamedEdge,
     agent_name,
     build_graph,
-    indexed_graph,
     named_edge,
 )
+from pidsync_net.topology.readers.dispatch import read_graph
+from pidsync_net.topology.readers.reading import Reading
 
 States = tuple[tuple[float, ...], ...]
 
@@ -26,21 +26,42 @@ def resolve_graph(network: NetworkTable, folder: Path, seed: int, notices: list[
     if network.edges is not None:
         edges = list(_inline_edges(network.edges))
         with located("network.edges"):
-            graph = build_graph(edges, notices, network.directed)
+            graph = build_graph(edges, notices, bool(network.directed))
     elif network.topology is not None:
         with located("network.topology"):
-            if is_generator(network.topology):
-                graph = generate(network.topology, seed, network.directed)
-            else:
-                graph = read_edge_list(folder / network.topology, notices, network.directed)
+            graph = read_topology(network, folder, seed, notices)
     else:
         raise InputError(
             'network: the graph is missing. Under [network], give topology = "ring:10", '
             "or edges = [[1, 2], [2, 3]]."
         )
-    if network.transpose:
-        return indexed_graph(graph.names, ((j, i, w) for i, j, w in graph.edges), graph.directed)
-    return graph
+    return adjusted(graph, network, notices)
+
+
+def read_topology(network: NetworkTable, folder: Path, seed: int, notices: list[str]) -> Graph:
+    text = str(network.topology)
+    if is_generator(text):
+        return generate(text, seed, bool(network.directed))
+    keys = network.model_dump(exclude={"topology", "edges", "largest_component"})
+    return read_graph(folder / text, Reading(**keys, notices=notices))
+
+
+def adjusted(graph: Graph, network: NetworkTable, notices: list[str]) -> Graph:
+    if network.largest_component and len(parts := graph.parts()) > 1:
+        parts.remove(kept := max(parts, key=len))
+        dropped = [name for part in parts for name in part]
+        notices.append(
+            f"Kept the largest part, of {len(kept):,} agents. Left out: {listing(dropped)}."
+        )
+        graph = graph.without(set(dropped))
+    return graph.transposed() if network.transpose else graph
+
+
+def as_edges(graph: Graph) -> list[list[Any]]:
+    """The graph as the key `edges` holds it. A loop names an agent that has no edge."""
+    edges: list[list[Any]] = [[graph.names[i], graph.names[j], w] for i, j, w in graph.edges]
+    linked = {end for edge in graph.edges for end in edge[:2]}
+    return edges + [[name, name] for k, name in enumerate(graph.names) if k not in linked]
 
 
 def _inline_edges(edges: list[list[Any]]) -> Iterator[NamedEdge]:

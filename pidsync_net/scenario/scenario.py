@@ -20,12 +20,12 @@ from pidsync_net.scenario.faults import delay_range, typical_age
 from pidsync_net.scenario.formation import Formation, resolve_formation
 from pidsync_net.scenario.leader import Leader, resolve_leader
 from pidsync_net.scenario.links import Links
-from pidsync_net.scenario.network import States, resolve_graph, resolve_initial
+from pidsync_net.scenario.network import States, as_edges, resolve_graph, resolve_initial
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.times import ticks_in
 from pidsync_net.scenario.validation import validate
 from pidsync_net.scenario.wiring import arcs_of
-from pidsync_net.topology.graph import Graph
+from pidsync_net.topology.graph import NO_EDGE, Graph
 
 Overrides = Iterable[tuple[str, Any]]
 
@@ -33,6 +33,8 @@ Overrides = Iterable[tuple[str, Any]]
 @dataclass(frozen=True)
 class Scenario:
     source: Path
+    # Where its relative paths start, even if the working folder changes.
+    folder: Path
     document: Document
     settings: Settings
     graph: Graph
@@ -89,11 +91,10 @@ class Scenario:
         }
         return [name for name, is_used in features.items() if is_used]
 
-    def self_contained(self) -> tuple[Document, dict[str, Path]]:
+    def self_contained(self, prefix: str) -> tuple[Document, dict[str, Path]]:
         """The document with its graph and first states written out, and data files to copy."""
         names, document = self.graph.names, copy.deepcopy(self.document)
-        edges = [[names[i], names[j], w] for i, j, w in self.graph.edges]
-        document["network"] = {"edges": edges, "directed": self.graph.directed}
+        document["network"] = {"edges": as_edges(self.graph), "directed": self.graph.directed}
         rows = np.reshape(self.initial, (len(names), self.settings.agent.axes, -1))
         states = (rows[:, 0] if rows.shape[1] == 1 else rows).tolist()
         document.setdefault("initial", {}).pop("uniform", None)
@@ -102,11 +103,11 @@ class Scenario:
         overrides = link.get("override", [])
         for table in (link, *(overrides if isinstance(overrides, list) else [overrides])):
             if "trace" in table:
-                original, table["trace"] = table["trace"], f"trace-{len(copies) + 1}.txt"
-                copies[table["trace"]] = self.source.parent / original
+                original, table["trace"] = table["trace"], f"{prefix}trace-{len(copies) + 1}.txt"
+                copies[table["trace"]] = self.folder / original
         if original := document.get("leader", {}).get("waypoints"):
-            document["leader"]["waypoints"] = "waypoints.txt"
-            copies["waypoints.txt"] = self.source.parent / original
+            document["leader"]["waypoints"] = f"{prefix}waypoints.txt"
+            copies[f"{prefix}waypoints.txt"] = self.folder / original
         return document, copies
 
 
@@ -130,16 +131,22 @@ def build_scenario(
         for key, value in overrides:
             with located(f"{option} {key}"):
                 set_key(document, key, copy.deepcopy(value))
-        settings = _with_implied_keys(validate(document, Settings), notices)
+        settings = validate(document, Settings)
+        graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
+        if not graph.edges:
+            raise InputError(f"network: {NO_EDGE}")
+        settings = _with_implied_keys(settings, graph, notices)
         checks.check_duration(settings, notices)
         plant = resolve_plant(settings, notices)
         checks.check_control(settings.control, plant.order, notices)
-        graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
         leader = resolve_leader(settings, graph, plant, source.parent, notices)
         axes = settings.agent.axes
         initial = resolve_initial(settings.initial, graph, plant.order, axes, settings.seed)
         bodies = resolve_bodies(settings, graph, plant)
         formation = resolve_formation(settings, graph)
+        with located("record_agents"):
+            for name in settings.record_agents or ():
+                graph.index(name)
         checks.check_disturbances(settings, graph, plant.spec)
         checks.check_safety(settings, plant, initial, formation, notices)
         arcs = arcs_of(settings, graph, leader, notices)
@@ -149,19 +156,21 @@ def build_scenario(
         settings, plant.spec, tuple(state[: plant.order] for state in initial), notices
     )
     parts = plant, lipschitz, initial, bodies, formation, leader, arcs, links
-    return Scenario(source, document, settings, graph, *parts, tuple(notices))
+    return Scenario(
+        source, source.parent.absolute(), document, settings, graph, *parts, tuple(notices)
+    )
 
 
-def _with_implied_keys(settings: Settings, notices: list[str]) -> Settings:
+def _with_implied_keys(settings: Settings, graph: Graph, notices: list[str]) -> Settings:
     agent, control = settings.agent, settings.control
     if agent.model == "differential_drive":
         if "axes" in agent.model_fields_set and agent.axes != 2:
             raise InputError("agent.axes: a differential-drive robot has 2. Leave the key out.")
         agent = agent.model_copy(update={"axes": 2})
-    if settings.network.directed and not control.model_fields_set & {"method", "gains"}:
+    if graph.directed and not control.model_fields_set & {"method", "gains"}:
         notices.append('The paper does not cover directed graphs, so the method is "tuned".')
         control = control.model_copy(update={"method": "tuned"})
-    if control.method == "algorithm1" and (settings.network.directed or settings.leader):
+    if control.method == "algorithm1" and (graph.directed or settings.leader):
         raise InputError(
             'control.method: Algorithm 1 takes no leader or directed graph. Use "tuned".'
         )

@@ -24,6 +24,7 @@ from pidsync_net.scenario.fleet_schema import (
     AgentOverrideTable,
     FormationTable,
     LeaderTable,
+    Names,
     SafetyTable,
 )
 from pidsync_net.scenario.link_schema import EventTable, LinkTable
@@ -33,8 +34,14 @@ class NetworkTable(Table):
     alternatives = (("topology",), ("edges",))
     topology: str | None = None
     edges: list[list[Any]] | None = None
-    directed: bool = False
+    directed: bool | None = None
     transpose: bool = False
+    largest_component: bool = False
+    format: Literal["edges", "matrix"] | None = None
+    variable: str | None = None
+    sheet: str | None = None
+    weight: str | None = None
+    names: Literal["id", "label"] = "id"
 
 
 class AgentTable(AgentKeys):
@@ -110,6 +117,8 @@ class Settings(Table):
     tolerance: Positive = 1e-3
     clock: Literal["lockstep", "realtime"] = "lockstep"
     on_agent_loss: Literal["abort", "continue", "restart"] = "abort"
+    record_every: Annotated[int, Field(ge=1, le=limits.TICKS)] = 1
+    record_agents: Names | None = None
     network: NetworkTable = NetworkTable()
     agent: AgentTable = AgentTable()
     initial: InitialTable = InitialTable()

@@ -101,7 +101,7 @@ def rehearse(plan: Plan, compiled: bool) -> Outcome:
 
 def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
     began = started = time.monotonic()
-    halt, failure, interrupted = None, None, False
+    halt, failure, interrupted, findings = None, None, False, {}
     recorder = Recorder(folder.path, folder.layout)
     try:
         with recorder:
@@ -112,10 +112,10 @@ def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
             for rows in simulation.blocks():
                 recorder.add(rows)
                 progress(recorder.tally)
-            halt = simulation.halt
+            halt, findings = simulation.halt, recorder.findings()
     except KeyboardInterrupt:
         interrupted = True
     except PidsyncError as error:
         failure = str(error)
     seconds = time.monotonic() - started
-    return Outcome(recorder.tally, started - began, seconds, halt, failure, interrupted)
+    return Outcome(recorder.tally, started - began, seconds, halt, failure, interrupted, findings)

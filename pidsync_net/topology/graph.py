@@ -15,6 +15,8 @@ from pidsync_net import limits
 from pidsync_net.errors import InputError, excerpt, listing, suggestion
 
 NamedEdge = tuple[str, str, float]
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+NO_EDGE = "the network has no edge between two agents. Add one, such as 1 to 2."
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,9 @@ class Graph:
         edges = ((new[i], new[j], weight) for i, j, weight in self.edges if i in new and j in new)
         return Graph(tuple(self.names[index] for index in kept), tuple(edges), self.directed)
 
+    def transposed(self) -> "Graph":
+        return indexed_graph(self.names, ((j, i, w) for i, j, w in self.edges), self.directed)
+
     def parts(self) -> list[list[str]]:
         count, labels = connected_components(self.laplacian(), directed=False)
         parts: list[list[str]] = [[] for _ in range(count)]
@@ -66,7 +71,7 @@ class Graph:
             cure = "an edge" if len(parts) == 2 else "edges"
             raise InputError(
                 f"the network has {len(parts)} parts, so it cannot synchronize: {named}. "
-                f"Add {cure} between them."
+                f"Add {cure} between them, or set largest_component = true under [network]."
             )
 
     def require_spanning_tree(self, leaders: Collection[int] = ()) -> None:
@@ -92,8 +97,7 @@ def agent_name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, int | str):
         raise InputError(f"{excerpt(value)} is no agent name. Use text or a whole number.")
     name = unicodedata.normalize("NFC", str(value).strip())
-    has_control = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
-    if not name or len(name) > limits.NAME_LENGTH or has_control:
+    if not name or len(name) > limits.NAME_LENGTH or _CONTROL.search(name):
         raise InputError(
             f"{excerpt(name)} is no agent name. Use 1 to {limits.NAME_LENGTH} visible characters."
         )
@@ -101,7 +105,6 @@ def agent_name(value: object) -> str:
 
 
 def named_edge(first: object, second: object, weight: object = 1.0) -> NamedEdge:
-
     if isinstance(weight, bool) or not (
         isinstance(weight, int | float) and 1e-100 < weight < 1e100
     ):
@@ -111,10 +114,15 @@ def named_edge(first: object, second: object, weight: object = 1.0) -> NamedEdge
     return agent_name(first), agent_name(second), float(weight)
 
 
-def build_graph(edges: Iterable[NamedEdge], notices: list[str], directed: bool = False) -> Graph:
+def build_graph(
+    edges: Iterable[NamedEdge],
+    notices: list[str],
+    directed: bool = False,
+    nodes: Iterable[str] = (),
+) -> Graph:
     """Drops self-loops and merges repeated edges into the heaviest, with a notice for each."""
     weights: dict[tuple[str, str], float] = {}
-    names: set[str] = set()
+    names = set(nodes)
     loops = repeats = 0
     for first, second, weight in edges:
         names.update((first, second))
@@ -125,8 +133,8 @@ def build_graph(edges: Iterable[NamedEdge], notices: list[str], directed: bool =
             repeats += pair in weights
             weights[pair] = max(weight, weights.get(pair, -math.inf))
         require_within_limits(len(names), len(weights))
-    if not weights:
-        raise InputError("the network has no edge between two agents. Add one, such as 1 to 2.")
+    if not names:
+        raise InputError(NO_EDGE)
     if loops:
         notices.append(f"Dropped {loops} edge(s) from an agent to itself.")
     if repeats:

@@ -59,6 +59,20 @@ def spectrum_of(graph: Graph, leader: int | None = None, pinned: Collection[int]
     return Spectrum(values[is_new], complete)
 
 
+def ends_of_spectrum(graph: Graph) -> tuple[float | None, float | None]:
+    """λ2 and λmax of a graph that may be split, or None where it is too large to tell."""
+    laplacian = graph.laplacian()
+    if not graph.edges:
+        return 0.0, 0.0
+    try:
+        values = _by_blocks(laplacian).real
+    except InputError:
+        if graph.directed:
+            return None, None
+        values = np.array([0.0, *_extremes(laplacian, 1)])
+    return (float(values[1]) if values[1] > 1e-11 * values[-1] else 0.0), float(values[-1])
+
+
 def _by_blocks(matrix: sparse.csr_array) -> NDArray[Any]:
     """One strongly connected part at a time, which keeps a chain's repeated eigenvalue exact."""
     _, labels = connected_components(matrix, connection="strong")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 
 from pidsync_net.experiments.axes import parse_axis
-from pidsync_net.experiments.sweep_folder import SweepFolder
+from pidsync_net.results.sweep_record import open_sweep
 
 
 def table_of(result):
@@ -149,5 +149,5 @@ def test_sweep_format_1_still_opens():
     folder = ROOT / "tests" / "fixtures" / "sweep_format_1"
     assert json.loads((folder / "sweep.json").read_text())["format_version"] == 1
     # Two single integrators started at ±1, after five ticks at gains 1 and 2.
-    errors = [point["final_error"] for point in SweepFolder(folder).in_order()]
+    errors = [point["final_error"] for point in open_sweep(folder).in_order()]
     assert errors == pytest.approx([2**0.5 * 0.98**5, 2**0.5 * 0.96**5])

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pidsync_net.topology.edge_list import read_edge_list
 
 from pidsync_net.errors import InputError
-from pidsync_net.topology.edge_list import read_edge_list
 
 CLEAN = "1 2 0.5\n2 3\n3 10 2\n"
 EDGES = {("1", "2", 0.5), ("2", "3", 1.0), ("3", "10", 2.0)}

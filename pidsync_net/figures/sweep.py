@@ -1,7 +1,7 @@
 """A sweep's figure: a curve for one key, a map for two, and a map per value of any others."""
 
 import math
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pidsync_net.experiments.axes import Axis, label_of
-from pidsync_net.experiments.sweep import Sweep
-from pidsync_net.experiments.trial import outcome_of
-from pidsync_net.results.figure import save_figure
 from pidsync_net.results.layout import Array
+from pidsync_net.results.sweep_record import Axis, Point, SweepRecord, label_of, outcome_of
 
 # The worst comes last. Each has a marker and a colour.
 _OUTCOMES = {
@@ -31,43 +28,43 @@ _MOST_LABELS = 12
 _PREDICTION: dict[str, Any] = {"color": "tab:blue", "linestyle": "--", "linewidth": 2}
 
 
-def draw_sweep(sweep: Sweep, points: list[dict[str, Any]], target: Path) -> None:
-    def grid(values: list[Any]) -> Array:
+def sweep_figure(sweep: SweepRecord) -> Figure:
+    def grid(value_of: Callable[[Point], Any]) -> Array:
+        """NaN for the points that have not run."""
+        values = [value_of(x) if (x := sweep.points.get(k)) else None for k in range(sweep.size)]
         return np.array(values, dtype=float).reshape([*(len(a.values) for a in sweep.axes), -1])
 
-    outcomes = grid([list(_OUTCOMES).index(outcome_of(point)) for point in points])
-    errors = grid([point["tail_error"] for point in points]).clip(min=_FLOOR)
-    is_stable = grid([point["predicted_rate"] for point in points]).min(axis=-1) > 0
+    outcomes = grid(lambda point: list(_OUTCOMES).index(outcome_of(point)))
+    errors = grid(lambda point: point["tail_error"]).clip(min=_FLOOR)
+    stability = np.heaviside(np.fmin.reduce(grid(lambda x: x["predicted_rate"]), axis=-1), 0)
     figure = Figure(figsize=(8.5, 5.2), layout="constrained")
     if len(sweep.axes) == 1:
-        is_marked = _curve(figure.subplots(), sweep, errors, outcomes, is_stable)
+        is_marked = _curve(figure.subplots(), sweep, errors, outcomes, stability)
     else:
-        is_marked = _maps(figure, sweep, errors.max(axis=-1), outcomes.max(axis=-1), is_stable)
+        is_marked = _maps(figure, sweep, errors.max(axis=-1), outcomes.max(axis=-1), stability)
     handles = [
         Line2D([], [], linestyle="", marker=marker, color=colour, label=name)
         for code, (name, (marker, colour)) in enumerate(_OUTCOMES.items())
         if (outcomes == code).any()
     ]
     if is_marked:
-        matched = sweep.base.scenario.settings.control.delay_compensation == "matched" and all(
-            axis.key != "control.delay_compensation" for axis in sweep.axes
-        )
-        label = "predicted margin" if matched else "predicted margin, if matched"
+        label = "predicted margin" if sweep.is_matched else "predicted margin, if matched"
         handles.append(Line2D([], [], label=label, **_PREDICTION))
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     repeats = f", {sweep.repeats} seeds a point" if sweep.repeats > 1 else ""
     gains = "gains designed for each point" if sweep.redesign else "the base scenario's gains"
-    figure.suptitle(f"{sweep.base.scenario.source.stem}: {gains}{repeats}", parse_math=False)
-    save_figure(figure, target)
+    figure.suptitle(f"{sweep.name}: {gains}{repeats}", parse_math=False)
+    return figure
 
 
-def _curve(axes: Axes, sweep: Sweep, errors: Array, outcomes: Array, is_stable: Any) -> bool:
-    (axis,), tolerance = sweep.axes, sweep.base.scenario.settings.tolerance
+def _curve(axes: Axes, sweep: SweepRecord, errors: Array, outcomes: Array, stability: Any) -> bool:
+    (axis,), tolerance = sweep.axes, sweep.tolerance
     scale, title = _unit(axis)
     x = scale * np.array(axis.values) if axis.is_numeric else np.arange(len(axis.values))
     # A run that did not reach its last tenth has no error there, and is shown above the rest.
     top = 30 * np.nanmax(errors, initial=tolerance)
-    shown, order = np.nan_to_num(errors, nan=top), np.argsort(x)
+    shown = np.where(np.isnan(outcomes), np.nan, np.nan_to_num(errors, nan=top))
+    order = np.argsort(x)
     axes.plot(x[order], np.median(shown, axis=1)[order], color="silver", zorder=1)
     for code, (marker, colour) in enumerate(_OUTCOMES.values()):
         rows, repeats = np.nonzero(outcomes == code)
@@ -85,17 +82,18 @@ def _curve(axes: Axes, sweep: Sweep, errors: Array, outcomes: Array, is_stable: 
     axes.grid(alpha=0.3)
     if not axis.is_numeric:
         axes.set_xticks(x, [label_of(value) for value in axis.values], parse_math=False)
-    changes = np.flatnonzero(np.diff(is_stable[order]))
+    changes = np.flatnonzero(abs(np.diff(stability[order])) > 0)
     marks = ((x[order][changes] + x[order][changes + 1]) / 2).tolist()
-    if axis.key == "link.delay" and not sweep.redesign:
-        limit = sweep.base.predicted_link_delay
-        marks = [scale * limit] if limit is not None and math.isfinite(limit) else []
+    if axis.key == "link.delay" and not sweep.redesign and sweep.predicted_link_delay is not None:
+        marks = [scale * sweep.predicted_link_delay]
     for mark in marks:
         axes.axvline(mark, **_PREDICTION)
     return bool(marks)
 
 
-def _maps(figure: Figure, sweep: Sweep, errors: Array, outcomes: Array, is_stable: Any) -> bool:
+def _maps(
+    figure: Figure, sweep: SweepRecord, errors: Array, outcomes: Array, stability: Any
+) -> bool:
     first, second, *others = sweep.axes
     panels = list(np.ndindex(errors.shape[2:]))
     if len(panels) > _MOST_PANELS:
@@ -105,7 +103,7 @@ def _maps(figure: Figure, sweep: Sweep, errors: Array, outcomes: Array, is_stabl
     rows = math.ceil(len(panels) / columns)
     if len(panels) > 1:
         figure.set_size_inches(4.2 * columns + 1, 3.6 * rows + 1)
-    tolerance = sweep.base.scenario.settings.tolerance
+    tolerance = sweep.tolerance
     norm = LogNorm(np.nanmin(errors, initial=tolerance / 10), np.nanmax(errors, initial=tolerance))
     is_marked = False
     for number, panel in enumerate(panels, 1):
@@ -117,7 +115,7 @@ def _maps(figure: Figure, sweep: Sweep, errors: Array, outcomes: Array, is_stabl
         for code, (marker, colour) in enumerate(_OUTCOMES.values()):
             x, y = np.nonzero(outcomes[chosen] == code)
             axes.scatter(x, y, size, colour, marker=marker)
-        edges = _boundary(is_stable[chosen])
+        edges = _boundary(stability[chosen])
         axes.add_collection(LineCollection(edges, **_PREDICTION))
         is_marked |= bool(edges)
         for side, axis in ((axes.xaxis, first), (axes.yaxis, second)):
@@ -133,9 +131,9 @@ def _maps(figure: Figure, sweep: Sweep, errors: Array, outcomes: Array, is_stabl
     return is_marked
 
 
-def _boundary(is_stable: Any) -> list[list[tuple[float, float]]]:
+def _boundary(stability: Any) -> list[list[tuple[float, float]]]:
     """The sides between cells that are predicted stable and cells that are not."""
-    across, along = (np.argwhere(np.diff(is_stable, axis=k)).tolist() for k in (0, 1))
+    across, along = (np.argwhere(abs(np.diff(stability, axis=k)) > 0).tolist() for k in (0, 1))
     return [[(x + 0.5, y - 0.5), (x + 0.5, y + 0.5)] for x, y in across] + [
         [(x - 0.5, y + 0.5), (x + 0.5, y + 0.5)] for x, y in along
     ]

@@ -1,0 +1,1 @@
+"""The Python interface. `pidsync_net` itself exports its names."""

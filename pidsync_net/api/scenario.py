@@ -1,0 +1,73 @@
+"""A scenario, from a file or from Python's values."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pidsync_net.api.values import plain, table_of
+from pidsync_net.errors import InputError
+from pidsync_net.files.output import require_place
+from pidsync_net.gains import design as gain_design
+from pidsync_net.results.folder import write_scenario
+from pidsync_net.scenario import scenario as checked
+
+FilePath = str | os.PathLike[str]
+
+
+class Scenario:
+    """The keys of a scenario file, checked at once. Its tables are dicts.
+
+    `network` may also be a networkx graph, an adjacency or Laplacian matrix, a list of edges, a
+    file, or a generator such as "ring:10". `agent` may also be a model's name or a StateSpace.
+    """
+
+    def __init__(self, *, network: Any, agent: Any, **keys: Any) -> None:
+        notices: list[str] = []
+        given = {"network": network, "agent": agent, **keys}
+        document = {k: table_of(k, x, notices) for k, x in given.items() if x is not None}
+        self._checked = checked.build_scenario(document, Path("scenario"), (), notices)
+
+    @classmethod
+    def from_file(cls, path: FilePath) -> Self:
+        return cls._of(checked.load_scenario(Path(path).absolute()))
+
+    @classmethod
+    def _of(cls, content: checked.Scenario) -> Self:
+        scenario = cls.__new__(cls)
+        scenario._checked = content
+        return scenario
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with other values for dotted keys, as in {"link.delay": "40ms"}."""
+        notices: list[str] = []
+        overrides = [(key, table_of(key, value, notices)) for key, value in changes.items()]
+        old = self._checked
+        return self._of(checked.build_scenario(old.document, old.source, overrides, notices, "key"))
+
+    @property
+    def agents(self) -> list[str]:
+        """The names, in the order that all results use."""
+        return list(self._checked.graph.names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys as they were given."""
+        return dict(plain(self._checked.document))
+
+    def save(self, path: FilePath) -> None:
+        """Writes a new scenario file, with the graph and the initial states in it."""
+        target = Path(path)
+        require_place(target)
+        if target.exists():
+            raise InputError(f"{target}: this file exists. Remove it, or choose another name.")
+        write_scenario(self._checked, target, prefix=f"{target.stem}-")
+
+    @cached_property
+    def _design(self) -> gain_design.Design:
+        return gain_design.design(self._checked)
+
+    def __repr__(self) -> str:
+        content = self._checked
+        size = f"{len(content.graph.names)} agents of order {content.order}"
+        return f"<Scenario: {size}, {content.settings.duration:g} s>"

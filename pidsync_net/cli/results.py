@@ -1,0 +1,69 @@
+"""`pidsync export` and `pidsync report`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from pidsync_net.cli.common import print_fields, print_json, reports, warn
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("target", metavar="FILE", type=click.Path(path_type=Path))
+@reports
+def export(folder: Path, target: Path, as_json: bool) -> None:
+    """Write a run's samples as .csv, .parquet, .npz, .mat or .mcap.
+
+    \b
+    Examples:
+      pidsync export first samples.csv
+      pidsync export first fleet.mcap
+    """
+    from pidsync_net.exports import formats
+    from pidsync_net.results.recording import open_recording
+
+    recording = open_recording(folder)
+    layout, samples = recording.layout, formats.export(recording, target)
+    if samples < layout.samples:
+        warn(
+            [f"The run ended early: it holds {samples:,} of {layout.samples:,} samples per agent."]
+        )
+    if as_json:
+        print_json({"out": str(target), "rows": samples * len(layout.kept_agents) * layout.axes})
+    else:
+        click.echo(f"Wrote {samples:,} samples of {len(layout.kept_agents):,} agents to {target}")
+
+
+@click.command()
+@click.argument(
+    "folders", metavar="DIR...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="PATH",
+    help="An .html file, or a folder for it. Default: the first DIR.",
+)
+@reports
+def report(folders: Sequence[Path], out: Path | None, as_json: bool) -> None:
+    """Write one HTML page on a run or a sweep, and figures for a paper.
+
+    Several runs are laid over each other.
+
+    \b
+    Examples:
+      pidsync report first
+      pidsync report first delayed --out comparison.html
+    """
+    from pidsync_net.pages.report import write_report
+
+    page, figures, notes = write_report(folders, out)
+    warn(notes)
+    if as_json:
+        print_json({"out": str(page), "figures": [str(path) for path in figures]})
+    else:
+        where = (
+            f"{figures[0].parent} (PDF, SVG and PNG)" if figures else "none: nothing is recorded"
+        )
+        print_fields([("Report", str(page)), ("Figures", where)])

@@ -1,0 +1,50 @@
+"""The ways to run a plan. Each refuses what it cannot run, before a folder is made."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pidsync_net.errors import located
+from pidsync_net.experiments.conduct import Engine
+from pidsync_net.plan.plan import Plan
+from pidsync_net.simulation.engine import require_built_in, simulate
+
+if TYPE_CHECKING:
+    from pidsync_net.runtime.cluster import Cluster
+
+
+def simulator(plan: Plan) -> Engine:
+    require_built_in(plan)
+    return Engine("simulate", simulate)
+
+
+def on_this_machine(plan: Plan, plants: Sequence[str] = ()) -> Engine:
+    from pidsync_net.runtime.capacity import require_capacity
+    from pidsync_net.runtime.cluster import one_machine
+    from pidsync_net.runtime.external import require_allowed
+
+    require_capacity(plan)
+    cluster = one_machine(plants)
+    with located(plan.scenario.source):
+        require_allowed(plan.agents, cluster.launches[0].table.allow_plants, "this machine")
+    return on_cluster(cluster)
+
+
+def on_launched_hosts(plan: Plan, path: Path, notices: list[str]) -> Engine:
+    from pidsync_net.cluster.hosts_file import read_hosts_file
+    from pidsync_net.cluster.placement import Offer, pinned_places
+    from pidsync_net.runtime.cluster import launched_hosts
+
+    hosts = read_hosts_file(path, notices)
+    with located(path):
+        offers = [Offer(host.name, host.capacity != 0, host.agents) for host in hosts.host]
+        pinned_places(plan.scenario.graph, offers)
+    return on_cluster(launched_hosts(hosts, path))
+
+
+def on_cluster(cluster: "Cluster") -> Engine:
+    # Imported late, since the runtime needs POSIX and `simulate` does not.
+    from pidsync_net.runtime import coordinator
+
+    return Engine("run", partial(coordinator.run, cluster=cluster))

@@ -1,0 +1,1 @@
+"""A recording in other formats, written block by block."""

@@ -1,0 +1,108 @@
+"""Arrays with time as their first index: .npz and .mat.
+
+numpy's and scipy's writers take whole arrays, so the large ones are written here, piece by piece.
+"""
+
+import math
+import struct
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from pidsync_net.errors import InputError
+from pidsync_net.results.layout import Array, Block, Layout
+from pidsync_net.results.recording import Recording
+
+_PIECE_BYTES = 2**24
+_LARGEST_MAT_VARIABLE = 2**31 - 2**10
+# Codes from MathWorks' "MAT-File Format", for level 5.
+_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _DOUBLE_CLASS = 1, 5, 6, 9, 14, 6
+
+
+def named_arrays(block: Block, layout: Layout) -> dict[str, Array]:
+    """x[sample, agent, k] and u[sample, agent], with an index for the axis if there are several."""
+    channels = (*block.states.shape[:2], *[layout.axes] * (layout.axes > 1))
+    return {
+        "t": block.t,
+        "error": block.error,
+        "x": layout.by_axis(block.states).reshape(*channels, layout.order),
+        "u": block.inputs.reshape(channels),
+        **({"heading": block.states[:, :, -1]} if layout.wheeled else {}),
+    }
+
+
+def write_npz(recording: Recording, path: Path) -> int:
+    samples, shapes = _shapes(recording)
+    with zipfile.ZipFile(path, "w") as archive:
+        with archive.open("agents.npy", "w") as file:
+            np.save(file, np.array(recording.layout.kept_agents, dtype=str))
+        for name, shape in shapes.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(file, header)
+                for piece in _pieces(recording, name, samples):
+                    file.write(piece.tobytes())
+    return samples
+
+
+def write_mat(recording: Recording, path: Path) -> int:
+    from scipy.io import savemat
+
+    samples, shapes = _shapes(recording)
+    if 8 * math.prod(shapes["x"]) > _LARGEST_MAT_VARIABLE:
+        raise InputError(
+            "the states pass the 2 GB that a MAT-file allows a variable. Export to .parquet, "
+            "which MATLAB opens with parquetread."
+        )
+    with path.open("wb") as file:
+        savemat(
+            file, {"agents": np.array(recording.layout.kept_agents, dtype=object)}, oned_as="column"
+        )
+        for name, shape in shapes.items():
+            start, done = _begin_variable(file, name, (*shape, 1)[: max(2, len(shape))]), 0
+            for piece in _pieces(recording, name, samples):
+                # MATLAB stores by column, so each piece adds a stretch to every column.
+                for number, column in enumerate(piece.T.reshape(-1, len(piece))):
+                    file.seek(start + 8 * (number * samples + done))
+                    file.write(column.tobytes())
+                done += len(piece)
+    return samples
+
+
+def _begin_variable(file: BinaryIO, name: str, shape: tuple[int, ...]) -> int:
+    """Writes all of a matrix of doubles but its numbers, and returns where those begin."""
+
+    def element(kind: int, data: bytes) -> bytes:
+        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    size = 8 * math.prod(shape)
+    head = (
+        element(_UINT32, struct.pack("=II", _DOUBLE_CLASS, 0))
+        + element(_INT32, struct.pack(f"={len(shape)}i", *shape))
+        + element(_INT8, name.encode())
+        + struct.pack("=II", _DOUBLE, size)
+    )
+    file.write(struct.pack("=II", _MATRIX, len(head) + size) + head)
+    return file.tell()
+
+
+def _shapes(recording: Recording) -> tuple[int, dict[str, tuple[int, ...]]]:
+    samples, layout = sum(len(block.t) for block in recording.blocks()), recording.layout
+    empty = named_arrays(layout.empty_block(), layout)
+    return samples, {name: (samples, *array.shape[1:]) for name, array in empty.items()}
+
+
+def _pieces(recording: Recording, name: str, samples: int) -> Iterator[Array]:
+    """No more than `samples` in all, since the run may still be going."""
+    held: list[Array] = []
+    for block in recording.blocks():
+        held.append(named_arrays(block, recording.layout)[name].copy())
+        samples -= len(block.t)
+        if samples == 0 or len(held) * held[-1].nbytes > _PIECE_BYTES:
+            yield np.concatenate(held)
+            held = []
+        if samples <= 0:
+            return

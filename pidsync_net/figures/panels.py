@@ -1,0 +1,93 @@
+"""The panels that a run's figures are made of."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pidsync_net.results.layout import Array, Layout
+from pidsync_net.results.thinning import Curves
+
+_MOST_STATES = 4
+
+
+def state_curves(data: Curves, layout: Layout) -> list[tuple[str, Array]]:
+    """Each state of a plant with one axis, and otherwise each axis's position."""
+    states = layout.by_axis(data.states)
+    if layout.axes == 1:
+        curves = [(f"state $x_{{{k + 1}}}$", states[:, :, 0, k]) for k in range(layout.order)]
+    else:
+        curves = [(f"$x_1$, axis {k + 1}", states[:, :, k, 0]) for k in range(layout.axes)]
+    return curves[:_MOST_STATES]
+
+
+def plot(axes: Axes, t: Array, values: Array, title: str, **style: Any) -> None:
+    axes.plot(t, values, linewidth=1.0, **style)
+    axes.set_ylabel(title)
+    axes.grid(alpha=0.3)
+    axes.margins(x=0)
+
+
+def plot_error(axes: Axes, data: Curves, rate: float | None, color: str = "black") -> None:
+    plot(axes, data.t, data.error, r"error $\Vert e \Vert$", color=color)
+    axes.set_yscale("log", nonpositive="mask")
+    if rate is not None and rate > 0 and data.error[0] > 0:
+        decay = data.error[0] * np.exp(-rate * data.t)
+        # Below the error's own floor the line would only stretch the scale.
+        decay[decay < np.fmin.reduce(data.error[data.error > 0]) / 10] = np.nan
+        axes.plot(
+            data.t, decay, "--", color=color, linewidth=0.8, alpha=0.6, label="predicted decay"
+        )
+
+
+def mark_tolerance(axes: Axes, tolerance: float) -> None:
+    axes.axhline(tolerance, color="tab:red", linestyle=":", label="tolerance")
+
+
+def plot_inputs(axes: Axes, data: Curves) -> None:
+    for inputs in np.moveaxis(data.inputs, -1, 0):
+        axes.set_prop_cycle(None)  # An agent keeps its colour on every axis.
+        plot(axes, data.t, inputs, "input $u$")
+
+
+def plot_top_view(axes: Axes, data: Curves, layout: Layout) -> None:
+    x, y = layout.by_axis(data.states)[:, :, :2, 0].transpose(2, 0, 1)
+    colours = [line.get_color() for line in axes.plot(x, y, linewidth=1.0)]
+    axes.scatter(x[0], y[0], 80, facecolors="white", edgecolors=colours, zorder=3, label="start")
+    axes.scatter(x[-1], y[-1], 25, color=colours, zorder=4, label="end")
+    if layout.path_states is not None:
+        path = layout.path_states(data.t)[:, :: layout.order]
+        axes.plot(path[:, 0], path[:, 1], "k--", linewidth=1.0, label="leader")
+    axes.set(xlabel="axis 1", ylabel="axis 2")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")
+
+
+def plot_ages(axes: Axes, data: Curves, period: float) -> None:
+    oldest, mean, silent = data.ages.T
+    plot(axes, data.t, 1000 * period * oldest, "sample age (ms)", color="silver")
+    axes.plot(data.t, 1000 * period * mean, linewidth=1.0, color="black")
+    band = axes.fill_between(
+        data.t,
+        0,
+        1,
+        where=(silent > 0).tolist(),
+        transform=axes.get_xaxis_transform(),
+        color="tab:red",
+        alpha=0.15,
+        linewidth=0,
+    )
+    axes.set_ylim(0, 1.3 * axes.get_ylim()[1] + 1000 * period)  # With room for the legend.
+    labels = ["oldest", "mean", "a link is silent"]
+    axes.legend([*axes.lines, band], labels, loc="upper right", fontsize="small", ncols=3)
+
+
+def name_lines(figure: Figure, lines: Sequence[Artist], names: list[str], **options: Any) -> None:
+    """A legend whose names stay text: matplotlib would hide _a, and take $a$ for a formula."""
+    legend = figure.legend(lines, ["name"] * len(names), fontsize="small", **options)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name if len(name) <= 48 else f"{name[:47]}…", parse_math=False)

@@ -1,0 +1,101 @@
+"""What the dashboard shows, from a run folder that is still being written."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from pidsync_net.results.layout import DESIGN, SUMMARY, Array, Block
+from pidsync_net.results.recording import Recording
+from pidsync_net.results.sweep_record import outcome_of
+from pidsync_net.results.thinning import some_of
+from pidsync_net.topology.graph import Graph
+from pidsync_net.topology.placing import positions
+
+_MOST_ROWS = 1000
+_MOST_CURVES = 20
+_MOST_DOTS = 2000
+_MOST_LINKS = 4000
+_MOST_EVENTS = 200
+_RECENT_SAMPLES = 100
+_READING_SECONDS = 0.1
+
+
+class Feed:
+    """A row holds t, the error, the largest input, some agents' states, and any leader's place.
+
+    Every `stride`-th sample has one. The stride doubles as the run goes on, which bounds them.
+    """
+
+    def __init__(self, recording: Recording, graph: Graph, steady_age: float) -> None:
+        self._recording, self._layout = recording, (layout := recording.layout)
+        self._curves = some_of(len(layout.kept_agents), _MOST_CURVES)
+        self._dots = some_of(len(layout.kept_agents), _MOST_DOTS)
+        self._links = some_of(len(layout.kept_links), _MOST_LINKS)
+        self._rows: list[list[float]] = []
+        self._stride, self._seen, self._offset = 1, 0, 0
+        self._recent = layout.empty_block()
+        arcs = graph.arcs()
+        self.setup = {
+            "name": recording.name,
+            "duration": layout.ticks * layout.period,
+            "tolerance": layout.tolerance,
+            "rate": recording.document(DESIGN).get("rate"),
+            "order": layout.order,
+            "axes": layout.axes,
+            "agents": layout.agents,
+            "curves": [layout.kept_agents[k] for k in self._curves],
+            "dots": [layout.kept_agents[k] for k in self._dots],
+            "places": positions(graph).round(3).tolist(),
+            "links": [layout.links[layout.kept_links[k]] for k in self._links]
+            if layout.links
+            else [arcs[k][:2] for k in some_of(len(arcs), _MOST_LINKS)],
+            "steady_age": None if layout.links else steady_age,
+        }
+
+    def state(self, stride: int, known: int) -> dict[str, Any]:
+        """For a page that has `known` rows at this stride."""
+        # The summary is written last, so it is read first.
+        summary = self._recording.document(SUMMARY)
+        is_current, first = self._advance(), known if stride == self._stride else 0
+        return {
+            "stride": self._stride,
+            "first": first,
+            "rows": self._rows[first:],
+            **(self._now() if self._seen else {}),
+            "events": self._recording.events()[-_MOST_EVENTS:],
+            "outcome": outcome_of(summary) if summary and is_current else None,
+        }
+
+    def _advance(self) -> bool:
+        deadline = time.monotonic() + _READING_SECONDS
+        for block, offset in self._recording.blocks_from(self._offset):
+            self._rows += self._rows_of(
+                block, slice(-self._seen % self._stride, None, self._stride)
+            )
+            self._seen, self._offset = self._seen + len(block.t), offset
+            while len(self._rows) > _MOST_ROWS:
+                self._rows, self._stride = self._rows[::2], 2 * self._stride
+            both = zip(self._recent, block, strict=True)
+            self._recent = Block(*(np.concatenate(pair)[-_RECENT_SAMPLES:] for pair in both))
+            if time.monotonic() > deadline:
+                return False
+        return True
+
+    def _rows_of(self, block: Block, chosen: slice) -> list[list[float]]:
+        layout, t = self._layout, block.t[chosen]
+        size = len(self._curves) * layout.axes * layout.order
+        states = layout.by_axis(block.states[chosen][:, self._curves]).reshape(-1, size)
+        largest = np.fmax.reduce(abs(block.inputs[chosen]), axis=1)
+        leader = [layout.path_states(t)[:, :: layout.order]] if layout.path_states else []
+        return list(np.column_stack([t, block.error[chosen], largest, states, *leader]).tolist())
+
+    def _now(self) -> dict[str, Any]:
+        layout, recent = self._layout, self._recent
+        ages: Array = recent.ages[-1, self._links]
+        return {
+            "latest": self._rows_of(recent, slice(-1, None))[0],
+            "dots": layout.by_axis(recent.states[-1:])[0, self._dots, :2, 0].tolist(),
+            "ages": np.where(ages < 0, np.nan, ages * layout.period).round(6).tolist(),
+            "losses": (recent.delays[:, self._links] < 0).mean(axis=0).round(2).tolist(),
+        }

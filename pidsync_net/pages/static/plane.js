@@ -1,0 +1,77 @@
+// Drawing on a canvas with equal scales, and a fleet seen from above.
+"use strict";
+
+// The colours of the figures, so that an agent keeps its own.
+const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd",
+                 "#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"];
+const MOST_NAMES = 30;
+const colourOf = (index) => COLOURS[index % COLOURS.length];
+const isKnown = (point) => Boolean(point) && point[0] !== null && point[1] !== null;
+
+class Plane {
+  // Clears the canvas, and fits `points` into it.
+  constructor(canvas, points) {
+    const { clientWidth: width, clientHeight: height } = canvas;
+    canvas.width = width * devicePixelRatio;
+    canvas.height = height * devicePixelRatio;
+    this.pen = canvas.getContext("2d");
+    this.pen.scale(devicePixelRatio, devicePixelRatio);
+    this.pen.font = "11px system-ui, sans-serif";
+    const low = [Infinity, Infinity], high = [-Infinity, -Infinity];
+    for (const point of points.filter(isKnown)) {
+      for (const k of [0, 1]) {
+        low[k] = Math.min(low[k], point[k]);
+        high[k] = Math.max(high[k], point[k]);
+      }
+    }
+    const span = (k) => high[k] - low[k] || 1e-9;
+    this.scale = Math.min((width - 70) / span(0), (height - 44) / span(1));
+    this.at = ([x, y]) => [width / 2 + this.scale * (x - (low[0] + high[0]) / 2),
+                           height / 2 - this.scale * (y - (low[1] + high[1]) / 2)];
+    this.height = height;
+  }
+
+  lines(paths, colour, width = 1, dashes = []) {
+    const pen = this.pen;
+    pen.beginPath();
+    for (const path of paths) {
+      path.forEach((point, k) => {
+        if (isKnown(point)) pen[isKnown(path[k - 1]) ? "lineTo" : "moveTo"](...this.at(point));
+      });
+    }
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    pen.setLineDash(dashes);
+    pen.stroke();
+  }
+
+  dot(point, colour, radius, name) {
+    if (!isKnown(point)) return;
+    const pen = this.pen, [x, y] = this.at(point);
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    pen.fillStyle = colour;
+    pen.fill();
+    pen.fillStyle = "#1f2933";
+    if (name) pen.fillText(name.slice(0, 24), x + radius + 2, y - radius);
+  }
+
+  ruler() {
+    const length = 10 ** Math.floor(Math.log10(150 / this.scale));
+    this.pen.fillStyle = "#616e7c";
+    this.pen.fillRect(4, this.height - 6, length * this.scale, 2);
+    this.pen.fillText(String(Number(length.toPrecision(1))), 4, this.height - 10);
+  }
+}
+
+// `trails` and `dots` each hold { colour, ... }; `extent` holds the points that must fit.
+function drawFleet(canvas, extent, trails, dots, leaderPath) {
+  const plane = new Plane(canvas, extent);
+  for (const { path, colour } of trails) plane.lines([path], `${colour}90`);
+  plane.lines([leaderPath], "black", 1, [5, 4]);
+  plane.dot(leaderPath.at(-1), "black", 3);
+  const isCrowded = dots.length > MOST_NAMES;
+  for (const { point, colour, name } of dots) {
+    plane.dot(point, colour, isCrowded ? 2.5 : 5, isCrowded ? "" : name);
+  }
+  plane.ruler();
+}

@@ -1,0 +1,78 @@
+"""GraphML, with or without its namespace."""
+
+from xml.parsers import expat
+
+from pidsync_net.errors import InputError
+from pidsync_net.topology.graph import Graph
+from pidsync_net.topology.readers.reading import FORMATS, Attributes, Listing, Reading
+
+
+def read_graphml(text: str, reading: Reading) -> Graph:
+    """By expat itself: networkx names no lines, and refuses mixed edges and undeclared keys."""
+    parser = expat.ParserCreate()
+    walk = _Walk(parser, Listing(reading))
+    parser.StartElementHandler, parser.EndElementHandler = walk.start, walk.end
+    parser.CharacterDataHandler = lambda piece: walk.text.append(piece)
+    parser.EntityDeclHandler = walk.refuse_entities
+    try:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"line {error.lineno}: this is not valid XML ({expat.ErrorString(error.code)}). "
+            "Export the graph again; in names, write & as &amp;."
+        ) from None
+    return walk.listing.graph()
+
+
+class _Walk:
+    def __init__(self, parser: expat.XMLParserType, listing: Listing) -> None:
+        self.listing = listing
+        self.text: list[str] = []
+        self._parser = parser
+        # The open elements: tag, place, XML attributes, and the data found inside so far.
+        self._open: list[tuple[str, str, dict[str, str], Attributes]] = []
+        self._key_names: dict[str, str] = {}
+        self._edge_defaults: Attributes = {}
+        self._graphs = 0
+
+    def refuse_entities(self, *_: object) -> None:
+        raise InputError(
+            f"line {self._parser.CurrentLineNumber}: XML entities are not accepted, since they can "
+            "grow without limit. Remove the DOCTYPE, and write their text out."
+        )
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag, place = tag.rpartition(":")[2], f"line {self._parser.CurrentLineNumber}"
+        if not self._open and tag != "graphml":
+            raise InputError(f"this is XML, but not GraphML. {FORMATS}")
+        self._graphs += tag == "graph" and len(self._open) == 1
+        if tag == "hyperedge" or self._graphs > 1:
+            raise InputError(
+                f"{place}: the file must hold one graph, with no hyperedges. Split it."
+            )
+        if tag == "key":
+            self._key_names[attributes.get("id", "")] = attributes.get(
+                "attr.name", attributes.get("id", "")
+            )
+        self._open.append((tag, place, attributes, {}))
+        self.text = []
+
+    def end(self, _: str) -> None:
+        tag, place, attributes, data = self._open.pop()
+        text = "".join(self.text).strip()
+        if tag == "data" and text:
+            key = attributes.get("key", "")
+            self._open[-1][3][self._key_names.get(key, key)] = text
+        elif tag == "NodeLabel" and len(self._open) > 3:  # As yEd writes a label.
+            self._open[-3][3].setdefault("label", text)
+        elif tag == "default" and self._open[-1][0] == "key":
+            declared = self._open[-1][2]
+            if declared.get("for", "all") in ("edge", "all"):
+                self._edge_defaults[self._key_names[declared.get("id", "")]] = text
+        elif tag == "node":
+            self.listing.add_node(place, attributes.get("id"), data.get("label", data.get("name")))
+        elif tag == "edge":
+            by_default = self._open[-1][2].get("edgedefault") == "directed"
+            directed = attributes.get("directed", str(by_default)).lower() in ("true", "1")
+            ends = attributes.get("source"), attributes.get("target")
+            self.listing.add_edge(place, *ends, self._edge_defaults | attributes | data, directed)

@@ -1,0 +1,82 @@
+"""The cells of an Excel workbook's sheet."""
+
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from pidsync_net import limits
+from pidsync_net.errors import InputError, listing, located, suggestion
+from pidsync_net.files.table import rows_of_values
+from pidsync_net.topology.graph import Graph
+from pidsync_net.topology.readers.reading import FORMATS, Reading, setting
+from pidsync_net.topology.readers.table import graph_of_table
+
+
+def read_workbook(data: bytes, reading: Reading) -> Graph:
+    from openpyxl import load_workbook
+
+    try:
+        _check_archive(zipfile.ZipFile(io.BytesIO(data)))
+        with warnings.catch_warnings(action="ignore"):
+            books = [load_workbook(io.BytesIO(data), True, data_only=x) for x in (True, False)]
+            name = _chosen_sheet(books[0], reading)
+            with located(f"sheet {name}"):
+                rows = rows_of_values(_cells(books[0][name], books[1][name]))
+    except InputError:
+        raise
+    except Exception as error:  # The archive, its XML and openpyxl each have their own.
+        raise InputError(
+            f"the workbook cannot be read ({error}). Save it again, or as CSV."
+        ) from None
+    with located(f"sheet {name}"):
+        return graph_of_table(rows, reading)
+
+
+def _check_archive(archive: zipfile.ZipFile) -> None:
+    if "xl/workbook.xml" not in archive.namelist():
+        raise InputError(f"this archive is no .xlsx workbook. {FORMATS}")
+    if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+        raise InputError(
+            f"unpacked, it passes the limit of {limits.UNPACKED_BYTES >> 20} MB. Use an edge list."
+        )
+
+
+def _chosen_sheet(book: Any, reading: Reading) -> str:
+    names: list[str] = [sheet.title for sheet in book.worksheets]
+    if reading.sheet is not None:
+        if reading.sheet not in names:
+            raise InputError(
+                f"it has no sheet '{reading.sheet}'. {suggestion(reading.sheet, names)}"
+            )
+        return reading.sheet
+    filled = [x for x in names if any(v is not None for row in _values(book[x]) for v in row)]
+    if len(filled) > 1:
+        cure = setting("sheet", f'"{filled[0]}"')
+        raise InputError(
+            f"any of the sheets {listing(filled)} could be the graph. To say which, {cure}."
+        )
+    return (filled or names)[0]
+
+
+def _values(sheet: Any) -> Iterator[tuple[object, ...]]:
+    sheet.reset_dimensions()  # Some programs state them wrongly.
+    yield from sheet.iter_rows(values_only=True)
+
+
+def _cells(results: Any, formulas: Any) -> Iterator[tuple[int, tuple[object, ...]]]:
+    for line, (row, written) in enumerate(zip(_values(results), _values(formulas), strict=True), 1):
+        for value, formula in zip(row, written, strict=True):
+            if value is None and formula is not None and '""' not in str(formula):
+                raise InputError(
+                    f"line {line}: a formula has no stored result. Open the workbook in a "
+                    "spreadsheet program, and save it."
+                )
+            if isinstance(value, datetime.date) and sum(x is not None for x in row) > 1:
+                raise InputError(
+                    f"line {line}: a cell has become the date {value:%Y-%m-%d}. Format it as a "
+                    "number or as text, and type it again."
+                )
+        yield line, row
