@@ -29,4 +29,4 @@ $(BIN)/pip:
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[$*]"
-	touch $@
+	touch $@ .venv/has-product

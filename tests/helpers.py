@@ -25,6 +25,7 @@ CASES = ROOT / "tests" / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 COMMAND = [sys.executable, "-m", "pidsync_net"]
 PETERSEN = {"topology": str(ROOT / "topologies" / "petersen.edges")}
+HOSTILE = "</script><img src=x onerror=throw(1)>"
 BASE = {
     "duration": 2,
     "network": {"topology": "ring:4"},

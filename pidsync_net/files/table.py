@@ -61,7 +61,16 @@ def read_rows(text: str, notices: list[str] | None = None) -> list[Row]:
     rows = [Row(number, _cells(number, line, separator), separator) for number, line in lines]
     if hashed and notices is not None:
         rows = sorted(rows + _rows_among_comments(hashed, rows, separator, notices))
-    return _without_empty_lines(rows)
+    return without_empty_lines(rows)
+
+
+def without_row_labels(header: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """pandas leaves the corner above them empty, R leaves it out, and people write words."""
+    has_no_corner = bool(header) and all(len(row.cells) == len(header) + 1 for row in body)
+    are_words = all(len(row.cells) > 1 and row.cells[0][:1].isalpha() for row in body)
+    if not (has_no_corner or are_words or header[:1] == [""]):
+        return header, body
+    return header[not has_no_corner :], [row._replace(cells=row.cells[1:]) for row in body]
 
 
 def rows_of_values(table: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
@@ -71,7 +80,7 @@ def rows_of_values(table: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
         is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
         return "" if value is None else str(value).strip().removesuffix(".0" * is_whole)
 
-    return _without_empty_lines([Row(line, _trimmed(map(text, x)), "\t") for line, x in table])
+    return without_empty_lines([Row(line, _trimmed(map(text, x)), "\t") for line, x in table])
 
 
 def _rows_among_comments(
@@ -98,7 +107,7 @@ def _rows_among_comments(
     return []
 
 
-def _without_empty_lines(rows: list[Row]) -> list[Row]:
+def without_empty_lines(rows: list[Row]) -> list[Row]:
     rows = [row for row in rows if row.cells]
     if all(all(row.cells) for row in rows):
         return rows

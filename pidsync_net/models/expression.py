@@ -53,7 +53,9 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
 _TWO_ARGUMENTS = {"pow", "atan2", "min", "max"}
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
 # ^ is replaced in the text, since Python's own ^ binds more loosely than +.
-_SPELLINGS = str.maketrans({"^": "**", "\u2212": "-", "\n": " ", "\t": " ", "·": "*", "×": "*"})
+_SPELLINGS = str.maketrans(
+    {"^": "**", "\u2212": "-", "–": "-", "\n": " ", "\t": " ", "·": "*", "×": "*"}
+)
 _TOO_DEEP = f"the expression nests deeper than the limit of {limits.EXPRESSION_DEPTH}. Simplify it."
 
 

@@ -121,6 +121,7 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         recording.document(SUMMARY),
     )
     links, timing = summary.get("links") or {}, summary.get("timing") or {}
+    rate = design.get("rate")
     return {
         "Verdict": outcome_of(summary) if summary else "none: cut short, or still running",
         "Final error": _number(summary.get("final_error")),
@@ -129,7 +130,7 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Duration": format_seconds(layout.ticks * layout.period),
         "Period": format_seconds(layout.period),
         "Gains": _gains(design),
-        "Predicted rate": f"{_number(design['rate'])}/s ({design['analysis']})" if design else "",
+        "Predicted rate": f"{rate:.3g}/s ({design['analysis']})" if rate is not None else "",
         "Delay margin": _time(design.get("delay_margin")),
         "Samples lost": f"{links['loss']:.1%}" if links.get("loss") else "",
         "Mean sample age": _time(links.get("mean_age")),

@@ -91,7 +91,7 @@ class Scenario:
         }
         return [name for name, is_used in features.items() if is_used]
 
-    def self_contained(self, prefix: str) -> tuple[Document, dict[str, Path]]:
+    def self_contained(self, prefix: str = "") -> tuple[Document, dict[str, Path]]:
         """The document with its graph and first states written out, and data files to copy."""
         names, document = self.graph.names, copy.deepcopy(self.document)
         document["network"] = {"edges": as_edges(self.graph), "directed": self.graph.directed}

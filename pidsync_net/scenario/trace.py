@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from pidsync_net.errors import InputError, located
-from pidsync_net.files.table import Row, is_number, read_rows
+from pidsync_net.files.table import Row, is_number, read_rows, without_row_labels
 from pidsync_net.files.text import read_text
 from pidsync_net.scenario.times import parse_seconds
 
@@ -87,6 +87,8 @@ def _unwrapped(sequence: int, previous: int) -> int:
 def _from_table(rows: list[Row], unit: str | None) -> tuple[list[float] | None, list[float | None]]:
     header, body = _split_header(rows)
     titles = header.cells if header else []
+    if any(_DELAY_TITLE.search(title) for title in titles):
+        titles, body = without_row_labels(titles, body)
     width = max((len(row.cells) for row in body), default=1)
     named = [k for k, title in enumerate(titles) if _DELAY_TITLE.search(title)]
     if len(named) > 1 or (not named and width > 2):

@@ -3,9 +3,10 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pidsync_net.topology.edge_list import read_edge_list
 
 from pidsync_net.errors import InputError
+from pidsync_net.topology.readers.dispatch import read_graph
+from pidsync_net.topology.readers.reading import Reading
 
 CLEAN = "1 2 0.5\n2 3\n3 10 2\n"
 EDGES = {("1", "2", 0.5), ("2", "3", 1.0), ("3", "10", 2.0)}
@@ -13,7 +14,7 @@ EDGES = {("1", "2", 0.5), ("2", "3", 1.0), ("3", "10", 2.0)}
 
 def read(content, notices=None):
     Path("g.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-    graph = read_edge_list(Path("g.txt"), [] if notices is None else notices)
+    graph = read_graph(Path("g.txt"), Reading(notices=[] if notices is None else notices))
     return {(graph.names[i], graph.names[j], weight) for i, j, weight in graph.edges}
 
 
@@ -36,6 +37,10 @@ def read(content, notices=None):
         ",source,target,weight\n0,1,2,0.5\n1,2,3,1\n2,3,10,2\n",
         "source target weight\na 1 2 0.5\nb 2 3 1\nc 3 10 2\n",
         ",1,,2,0.5\n,2,,3\n,3,,10,2\n",
+        "Network of 10 robots\n" + CLEAN,
+        "Links\nleft,right,strength\n1,2,0.5\n2,3,1\n3,10,2\n",
+        ",0,1,2\n0,1,2,0.5\n1,2,3,1\n2,3,10,2\n3,10,3,2\n",
+        "1 2 {'weight': np.float64(0.5), 'a': 1}\n2 3 {'a': 2}\n3 10 {'weight': 2}\n",
         "left right strength\n" + CLEAN,
         '"1","2","0.5"\n"2","3"\n"3","10","2"\n',
         "1 2 {'weight': 0.5}\n2 3 {}\n3 10 {'weight': 2}\n",
@@ -52,6 +57,21 @@ def test_names_keep_their_spaces_accents_and_hashes():
     assert "Windows-1252" in notices[0]
 
 
+@pytest.mark.parametrize(
+    "names", [("#1", "#2", "#3"), ("a # 1", "a # 2", "a # 3"), ("agent1", "agent2", "agent3")]
+)
+def test_names_that_look_like_comments_or_titles_are_names(names):
+    a, b, c = names
+    assert read(f"# links\n{a},{b}\n{b},{c}\n") == {(a, b, 1), (b, c, 1)}
+
+
+def test_a_comment_that_may_be_an_edge_gets_a_notice():
+    notices = []
+    assert read("#hub,a\na,b\n", notices) == {("a", "b", 1)}
+    assert "double quotes" in notices[0]
+    assert read('"#hub",a\n#a,b\n') == {("#hub", "a", 1)}
+
+
 def test_repeats_and_self_loops_are_cleaned_with_a_notice():
     notices = []
     assert read("1 2 0.5\n2 1 3\n2 2\n", notices) == {("1", "2", 3)}
@@ -65,7 +85,7 @@ def test_repeats_and_self_loops_are_cleaned_with_a_notice():
         ("1 2\n2 3 heavy\n", "line 2: 'heavy' is not a number"),
         ("1 2 -1\n", "line 1: the weight is -1"),
         ("1\t2\t1,234\n", "decimals or thousands"),
-        ("0 1 0 1\n1 0 1 0\n", "Matrices are not read"),
+        ("0 1 0 1\n1 0 1 0\n", "2 rows and 4 columns"),
         ('1,"two\nlines",3\n', "line 1: a quote is not closed"),
         ("source,weight\n1,0.5\n", "both a source and a target"),
         ("# nothing\n", "no edge"),
@@ -86,7 +106,8 @@ def test_refusals_name_the_line_and_the_cause(content, cause):
 )
 def test_what_is_written_is_read_back(weights, separator, encoding):
     edges = {(str(a), str(b), weight) for (a, b), weight in weights.items()}
-    text = "\n".join(separator.join(map(str, edge)) for edge in edges)
+    rows = [("from", "to", "weight")] * (len(edges) == 3) + list(edges)
+    text = "\n".join(separator.join(map(str, row)) for row in rows)
     assert read(text.encode(encoding)) == edges
 
 

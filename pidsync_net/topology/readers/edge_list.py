@@ -3,7 +3,7 @@
 import re
 
 from pidsync_net.errors import InputError, excerpt, located, suggestion
-from pidsync_net.files.table import Row, is_number
+from pidsync_net.files.table import Row, is_number, without_empty_lines
 from pidsync_net.topology.graph import Graph, NamedEdge, build_graph, named_edge
 from pidsync_net.topology.readers.reading import Reading
 
@@ -44,11 +44,11 @@ def _body(rows: list[Row], reading: Reading) -> list[Row]:
     if reading.weight:
         raise InputError("the key `weight` needs a header. Add one, as in source,target,weight.")
     for _ in range(_MOST_HEADING_ROWS):
-        has_labels = bool(rows) and not rows[0].cells[0]
+        has_labels = bool(rows) and not rows[0].cells[0] and bool(rows[-1].cells[0])
         if len(rows) < 2 or not (has_labels or _is_heading(rows)):
             break
         reading.notices.append(f"Line {rows[0].line} of the edge list was taken as a header.")
-        rows = [row._replace(cells=row.cells[has_labels:]) for row in rows[1:]]
+        rows = without_empty_lines([row._replace(cells=row.cells[has_labels:]) for row in rows[1:]])
         if has_labels:
             break
     return rows

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pidsync_net.errors import InputError, located
-from pidsync_net.files.table import Row, is_number
+from pidsync_net.files.table import Row, is_number, without_empty_lines
 from pidsync_net.topology.graph import Graph, agent_name
 from pidsync_net.topology.readers.edge_list import graph_of_edge_list, header_position
 from pidsync_net.topology.readers.matrix import graph_of_matrix
@@ -36,10 +36,11 @@ def graph_of_table(rows: list[Row], reading: Reading) -> Graph:
 
 def _find_square(rows: list[Row]) -> _Square | None:
     for skipped in range(min(_MOST_TITLE_ROWS, len(rows))):
-        if square := _labelled(rows[skipped:]) or _partly_labelled(rows[skipped:]):
+        rest = without_empty_lines(rows[skipped:])
+        if square := _labelled(rest) or _partly_labelled(rest):
             return square
-        if all(map(_is_entry, rows[skipped].cells)):
-            break
+        if _is_mostly_entries(rows[skipped].cells):
+            break  # It may be a damaged row, which must not pass for a title.
     return None
 
 
@@ -50,6 +51,8 @@ def _labelled(rows: list[Row]) -> _Square | None:
     has_corner = len(header) == len(body) + 1 and not is_number(header[0])
     is_full = all(len(row.cells) == len(body) + 1 for row in body)
     if len(body) < 2 or not (has_corner or (len(header) == len(body) and is_full)):
+        return None
+    if _is_mostly_entries(above) and len(set(above)) < len(above):
         return None
     if sorted(above) != sorted(beside):
         # R and pandas number the rows of a table whose columns have names.
@@ -71,16 +74,18 @@ def _partly_labelled(rows: list[Row]) -> _Square | None:
         square = _Square(rows[1:], header, None)
     elif len(rows) == width - 1 and _are_labels(beside):
         square = _Square(_without_labels(rows), None, beside)
-    # A first row with no entry is a header, and a last one with words is an edge.
-    if square and any(map(_is_entry, square.rows[0].cells)):
-        return (
-            square if width > 4 or all(all(map(_is_entry, x.cells)) for x in square.rows) else None
-        )
-    return None
+    if square is None or not _is_mostly_entries(square.rows[0].cells):
+        return None
+    is_clean = all(_is_entry(cell) for row in square.rows for cell in row.cells)
+    return square if is_clean or len(square.rows) > 3 else None
 
 
 def _is_entry(cell: str) -> bool:
     return is_number(cell) or cell.lower() in _TRUTH
+
+
+def _is_mostly_entries(cells: list[str]) -> bool:
+    return 2 * sum(map(_is_entry, cells)) > len(cells)
 
 
 def _counts(cells: list[str]) -> bool:
@@ -88,7 +93,7 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    return _counts(cells) or not all(map(_is_entry, cells))
+    return _counts(cells) or not _is_mostly_entries(cells)
 
 
 def _without_labels(rows: list[Row]) -> list[Row]:
@@ -102,7 +107,7 @@ def _is_matrix(square: _Square) -> bool:
         return True
     values = _values(square)
     is_hollow = not values.diagonal().any()
-    if (values < 0).any() and not values.sum(axis=1).round(2).any():
+    if (values[:, :2] < 0).any():
         return True
     if size < 3:
         return size == 2 and is_hollow and bool((values == values.T).all())
@@ -148,7 +153,9 @@ def _graph_of_square(square: _Square, reading: Reading) -> Graph:
 
 
 def _is_wide_and_numeric(rows: list[Row]) -> bool:
-    return len(rows) > 1 and all(sum(map(_is_entry, row.cells)) > 3 for row in rows[-2:])
+    middle = rows[len(rows) // 2].cells if len(rows) > 1 else []
+    has_labels = bool(middle) and not rows[0].cells[0]
+    return len(middle) > 3 + has_labels and _is_mostly_entries(middle)
 
 
 def _why_not_square(rows: list[Row]) -> str:

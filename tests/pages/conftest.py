@@ -1,0 +1,33 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+# Chromium would otherwise look for updates and accounts.
+_OFFLINE = ["gpu", "quic", "background-networking", "component-update", "sync"]
+
+
+@pytest.fixture
+def page():
+    """Fails the test on an error in a script, or a request that leaves the machine."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    problems = []
+
+    def keep_local(route):
+        if route.request.url.startswith(("http://127.0.0.1:", "file:")):
+            route.continue_()
+        else:
+            problems.append(route.request.url)
+            route.abort()
+
+    with sync_playwright() as playwright:
+        flags = [f"--disable-{feature}" for feature in _OFFLINE]
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        page = browser.new_page()
+        page.set_default_timeout(60_000)
+        page.route("**", keep_local)
+        page.on("pageerror", lambda error: problems.append(error))
+        yield page
+        browser.close()
+    assert problems == []
