@@ -16,9 +16,8 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/lint-imports
 
 benchmark: .venv/has-test
-	$(BIN)/python benchmarks/lockstep.py
-	$(BIN)/python benchmarks/design.py
-	$(BIN)/python benchmarks/realtime.py
+	$(BIN)/pip install --quiet --disable-pip-version-check -r benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -2,23 +2,25 @@
 
 import itertools
 import time
-from pathlib import Path
+import warnings
 
-from pidsync_net.gains.design import design
-from pidsync_net.scenario.scenario import build_scenario
+import pidsync_net as ps
+from benchmarks.report import print_table, spread
 
-print("| Graph | Plant, h = 2 | Method | Seconds | Rate, 1/s |\n|---|---|---|---|---|")
-for topology, model, method in itertools.product(
-    ("ring:1000", "random:1000"), ("triple_integrator", "genesio_tesi"), ("algorithm2", "tuned")
-):
-    document = {
-        "network": {"topology": topology},
-        "agent": {"model": model},
-        "control": {"method": method, "integral_order": 2},
-        "link": {"delay": "20ms"},
-    }
-    scenario = build_scenario(document, Path("benchmark"))
-    started = time.perf_counter()
-    rate = design(scenario).as_dict()["rate"]
-    seconds = time.perf_counter() - started
-    print(f"| {topology} | {model} | {method} | {seconds:.1f} | {rate:.2g} |", flush=True)
+
+def main(repeats: int) -> None:
+    rows = []
+    for graph, model, method in itertools.product(
+        ("ring:1000", "random:1000"), ("triple_integrator", "genesio_tesi"), ("algorithm2", "tuned")
+    ):
+        control, seconds = {"method": method, "integral_order": 2}, []
+        for _ in range(min(repeats, 3)):
+            scenario = ps.Scenario(
+                network=graph, agent=model, control=control, link={"delay": 0.02}
+            )
+            started = time.perf_counter()
+            with warnings.catch_warnings(action="ignore"):
+                rate = ps.design(scenario).rate
+            seconds.append(time.perf_counter() - started)
+        rows.append([graph, model, method, spread(seconds), f"{rate:.2g}"])
+    print_table(["Graph", "Plant, h = 2", "Method", "Seconds", "Rate, 1/s"], rows)

@@ -17,7 +17,7 @@ from pidsync_net.gains.design import design
 from pidsync_net.plan.plan import make_plan
 from pidsync_net.results.recording import open_recording
 from pidsync_net.scenario.scenario import build_scenario
-from pidsync_net.simulation.engine import Simulation
+from pidsync_net.simulation.stepping import Simulation
 
 ROOT = Path(__file__).parent.parent
 LAUNCH = ROOT / "launch"
@@ -59,7 +59,7 @@ def manual(*gains, **keys):
 def trajectory(plan, compiled=False):
     """A simulation held in memory: states[tick, agent, k], inputs[tick, agent] and error[tick]."""
     simulation = Simulation(plan, compiled)
-    block = simulation.layout.block(np.concatenate(list(simulation.blocks())), 0)
+    block = joined([simulation.layout.empty_block(), *simulation.blocks()])
     return SimpleNamespace(
         **block._asdict(),
         halt=simulation.halt,
@@ -97,7 +97,10 @@ def launch(*arguments, prefix=(), **options):
 
 
 def recorded(folder):
-    blocks = list(open_recording(Path(folder)).blocks())
+    return joined(list(open_recording(Path(folder)).blocks()))
+
+
+def joined(blocks):
     return type(blocks[0])(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
 
 

@@ -30,9 +30,11 @@ def design(scenario: Scenario | FilePath) -> Design:
 
 def simulate(scenario: Scenario | FilePath, *, out: FilePath | None = None) -> Result:
     """Runs the network in this process. `out` is a new folder, by default under runs/."""
-    found = _designed(scenario)
+    found, notices = _designed(scenario), list[str]()
     plan = make_plan(found.scenario, found)
-    return _conduct(plan, engines.simulator(plan), out)
+    engine = engines.simulator(plan, notices)
+    _warn(notices, 3)
+    return _conduct(plan, engine, out)
 
 
 def run(
@@ -75,6 +77,7 @@ def sweep(
         for key, values in vary.items()
     ]
     study = Sweep(_designed(scenario), axes, repeats, redesign, processes)
+    _warn(study.advice(), 3)
     folder = run_sweep(study, _path(out), jobs, scheduler, lambda _: None)
     return SweepResult(folder.finish(with_figure=False).folder)
 

@@ -103,8 +103,10 @@ def simulate(path: Path, overrides: Sequence[str], **output: Any) -> None:
     """
     from pidsync_net.experiments.engines import simulator
 
-    plan = _plan(path, overrides)
-    _conduct(plan, simulator(plan), **output)
+    plan, notices = _plan(path, overrides), list[str]()
+    engine = simulator(plan, notices)
+    common.warn(notices)
+    _conduct(plan, engine, **output)
 
 
 def _plan(path: Path, overrides: Sequence[str]) -> "Plan":

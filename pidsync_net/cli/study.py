@@ -69,6 +69,7 @@ def sweep(
     base = common.load_design(path, overrides)
     common.warn(base.warnings)
     study = Sweep(base, axes, repeats, redesign, processes)
+    common.warn(study.advice())
     with progress_bar(study.size, "starting") as update:
         folder = run_sweep(
             study,

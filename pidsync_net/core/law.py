@@ -1,8 +1,16 @@
 """The PI^hD^(n-1) law: v = Σ_j gains_ij · (I_ij, gap_ij)."""
 
-from pidsync_net.core.integrals import integral_action
+from pidsync_net.core.integrals import integral_action, integrate
 from pidsync_net.core.links import stamp_in_use
 from pidsync_net.core.tables import MATCHED, PREDICT, Advance, Floats, Tables, Transform
+
+
+def add_gaps(
+    total: float, gains: Floats, gain: int, history: Floats, theirs: int, mine: int, order: int
+) -> float:
+    for k in range(order):
+        total += gains[gain + k] * (history[theirs + k] - history[mine + k])
+    return total
 
 
 def coupling(
@@ -32,11 +40,40 @@ def coupling(
             transform(history, mine, history, spare + order, params)
             theirs, mine = spare, spare + order
         gain = link * (integral_order + order) + integral_order
-        for k in range(order):
-            total += gains[gain + k] * (history[theirs + k] - history[mine + k])
+        total = add_gaps(total, gains, gain, history, theirs, mine, order)
         if integral_order:
             gap, strain = history[theirs] - history[mine], net.strain[agent * net.axes + axis]
             total += integral_action(net, link, axis, gap, strain, stamp, tick)
+    return total
+
+
+def bare_coupling(
+    history: Floats,
+    gains: Floats,
+    integrals: Floats,
+    sources: list[int],
+    first_link: int,
+    end_link: int,
+    slot: int,
+    mine: int,
+    order: int,
+    integral_order: int,
+    period: float,
+) -> float:
+    """`coupling` for tables that are `bare`, with no option to look up.
+
+    A link's sample begins at `slot` + `sources[link]`, and the agent's own at `mine`.
+    """
+    total = 0.0
+    for link in range(first_link, end_link):
+        theirs, gain = slot + sources[link], link * (integral_order + order)
+        total = add_gaps(total, gains, gain + integral_order, history, theirs, mine, order)
+        if integral_order:
+            first, terms = link * integral_order, 0.0
+            for k in range(integral_order):
+                terms += gains[gain + k] * integrals[first + k]
+            total += terms
+            integrate(integrals, first, integral_order, period, history[theirs] - history[mine])
     return total
 
 

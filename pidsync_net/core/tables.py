@@ -133,3 +133,8 @@ class Tables(NamedTuple):
     shares_integrals: bool
     integral_history: Floats
     opposite_row: list[int]
+
+
+def is_bare(net: Tables) -> bool:
+    """The paper's own case: the law, one constant delay, and nothing else. It has faster loops."""
+    return net.is_plain and net.is_steady and not (net.is_restrained or net.shares_integrals)

@@ -97,14 +97,18 @@ def steer(
     for axis in range(net.axes):
         channel = agent * net.axes + axis
         gain = input_gain(state, first + axis * net.order, tick * net.period, params)
-        # A gain that changed sign went through zero between two ticks.
-        if abs(gain) < LEAST_INPUT_GAIN or gain * net.input_gain[channel] < 0.0:
+        if has_vanished(gain, net.input_gain[channel]):
             return GAIN_VANISHED
         net.input_gain[channel] = gain
         net.inputs[channel] = coupling(net, transform, advance, params, agent, axis, tick) / gain
     if net.is_restrained:
         restrain(net, agent, tick)
     return RUNNING
+
+
+def has_vanished(gain: float, before: float) -> bool:
+    """An input gain that changed sign went through zero between two ticks."""
+    return abs(gain) < LEAST_INPUT_GAIN or gain * before < 0.0
 
 
 def restrain(net: Tables, agent: int, tick: int) -> None:

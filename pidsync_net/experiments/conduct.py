@@ -13,7 +13,8 @@ from pidsync_net.results.outcome import Outcome, Progress
 from pidsync_net.results.recording import Recording
 from pidsync_net.results.summary import Summary, judge, summarize
 from pidsync_net.results.sweep_record import outcome_of
-from pidsync_net.simulation.engine import rehearse, repays_compiling
+from pidsync_net.simulation.engine import rehearse
+from pidsync_net.simulation.stepping import repays_compiling
 
 
 class Engine(NamedTuple):

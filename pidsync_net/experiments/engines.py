@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 from pidsync_net.errors import located
 from pidsync_net.experiments.conduct import Engine
 from pidsync_net.plan.plan import Plan
-from pidsync_net.simulation.engine import require_built_in, simulate
+from pidsync_net.simulation.engine import advice_on_speed, require_built_in, simulate
 
 if TYPE_CHECKING:
     from pidsync_net.runtime.cluster import Cluster
 
 
-def simulator(plan: Plan) -> Engine:
+def simulator(plan: Plan, notices: list[str]) -> Engine:
     require_built_in(plan)
+    notices += advice_on_speed(plan)
     return Engine("simulate", simulate)
 
 

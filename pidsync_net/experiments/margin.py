@@ -13,7 +13,7 @@ from pidsync_net.plan.plan import make_plan
 from pidsync_net.results.summary import Summary
 from pidsync_net.scenario.scenario import build_scenario
 from pidsync_net.scenario.times import ticks_in
-from pidsync_net.simulation.engine import repays_compiling
+from pidsync_net.simulation.stepping import repays_compiling
 
 # Near the margin the error falls slowly, so a run gets longer for as long as that lowers it.
 _STRETCHES = (1, 4, 16)

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,15 +14,18 @@ from pidsync_net import __version__, limits
 from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.experiments import workers
 from pidsync_net.experiments.sweep_folder import SweepFolder, open_sweep_folder
-from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains, simulated_trial
+from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains
 from pidsync_net.gains.design import Design
 from pidsync_net.plan.plan import Plan, make_plan
 from pidsync_net.results.summary import Summary
 from pidsync_net.results.sweep_record import Axis
 from pidsync_net.runtime.processes import core_count
 from pidsync_net.scenario.scenario import Scenario, build_scenario
-from pidsync_net.simulation.engine import repays_compiling, require_built_in
+from pidsync_net.simulation.engine import advice_on_speed, require_built_in
+from pidsync_net.simulation.stepping import can_compile, repays_compiling
 
+# Threads set their points up one at a time. For more, a compilation in each process is cheaper.
+_MOST_POINTS_ON_THREADS = 500
 _DESIGN_KEYS = {"method", "rate", "integral_order", "algorithm1", "algorithm2"}
 
 
@@ -86,6 +89,9 @@ class Sweep:
             for value in (axis.values[0], axis.values[-1]) if axis.is_numeric else axis.values:
                 self.scenario(first | {axis.key: value})
 
+    def advice(self) -> list[str]:
+        return [] if self.processes else advice_on_speed(self.base_plan, self.size)
+
     def description(self) -> dict[str, Any]:
         return {
             "axes": [{"key": axis.key, "values": list(axis.values)} for axis in self.axes],
@@ -141,19 +147,23 @@ def _results(
             else:
                 yield index, real_trial(scenario, folder.fresh_run_folder(index))
     elif missing:
+        # Decided by the sweep alone, so that where it runs and how it resumes changes no bit.
+        compiled = repays_compiling(sweep.base_plan, sweep.size)
         count = min(jobs or core_count(), len(missing))
-        pool = (
-            workers.local_workers(count) if scheduler is None else workers.dask_workers(scheduler)
-        )
-        with pool as (executor, width):
-            yield from _simulate_all(sweep, missing, executor, width, folder)
+        is_light = not sweep.redesign and len(missing) <= _MOST_POINTS_ON_THREADS
+        if scheduler is not None:
+            opening = workers.on_dask(scheduler)
+        elif compiled and is_light and can_compile():
+            opening = workers.on_threads(count)
+        else:
+            opening = workers.on_processes(count)
+        with opening as pool:
+            yield from _simulate_all(sweep, missing, pool, compiled, folder)
 
 
 def _simulate_all(
-    sweep: Sweep, missing: list[int], executor: Executor, width: int, folder: SweepFolder
+    sweep: Sweep, missing: list[int], pool: workers.Pool, compiled: bool, folder: SweepFolder
 ) -> Iterator[tuple[int, Summary]]:
-    # Decided by the sweep alone, so that where it runs and how often it resumes changes no bit.
-    compiled = repays_compiling(sweep.base_plan, sweep.size)
     waiting, running = iter(missing), dict[Future[Summary], int]()
     while True:
         for index in waiting:
@@ -162,8 +172,8 @@ def _simulate_all(
             except InputError as error:
                 yield index, refused_trial(error)
                 continue
-            running[executor.submit(simulated_trial, scenario, compiled)] = index
-            if len(running) >= 3 * width:
+            running[pool.submit(scenario, compiled)] = index
+            if len(running) >= 3 * pool.width:
                 break
         if not running:
             return

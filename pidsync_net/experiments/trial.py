@@ -1,5 +1,9 @@
 """One run of a study, reduced to its verdict."""
 
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +13,14 @@ from pidsync_net.experiments.engines import on_this_machine
 from pidsync_net.gains.design import Design, design
 from pidsync_net.gains.prediction import effective_loop
 from pidsync_net.plan.plan import make_plan
+from pidsync_net.results.outcome import Progress
 from pidsync_net.results.summary import Summary, judge
 from pidsync_net.results.sweep_record import RESULT_KEYS
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.simulation.engine import rehearse, require_built_in
+
+# Threads that both make many small numpy calls spend their time handing over the interpreter.
+_predicting = threading.Lock()
 
 
 def same_gains(base: Design) -> list[tuple[str, Any]]:
@@ -26,13 +34,15 @@ def same_gains(base: Design) -> list[tuple[str, Any]]:
     return [("control.method", "manual"), ("control.gains", list(base.gains.values))]
 
 
-def simulated_trial(scenario: Scenario, compiled: bool) -> Summary:
+def simulated_trial(
+    scenario: Scenario, compiled: bool, progress: Progress = lambda _: None
+) -> Summary:
     try:
         plan = make_plan(scenario, design(scenario))
         require_built_in(plan)
     except InputError as error:
         return refused_trial(error)
-    return _result(plan.design, judge(plan, rehearse(plan, compiled)))
+    return _result(plan.design, judge(plan, rehearse(plan, compiled, progress)))
 
 
 def real_trial(scenario: Scenario, out: Path) -> Summary:
@@ -51,8 +61,26 @@ def refused_trial(error: InputError) -> Summary:
     return dict.fromkeys(RESULT_KEYS) | {"status": "failed", "free": False, "reason": str(error)}
 
 
+@dataclass(frozen=True)
+class _LoopOf:
+    """A design, equal to any other whose loop differs at most in its delay."""
+
+    design: Design = field(compare=False)
+    essentials: tuple[object, ...]
+
+
+@lru_cache(maxsize=8)
+def _rate_by_delay(key: _LoopOf) -> Callable[[int], float]:
+    """Following a nonlinear plant takes longer than a compiled trial, so trials share it."""
+    loop, gains = effective_loop(key.design.scenario, key.design.loops, key.design.gains.by_mode)
+    return cache(partial(loop.rate, gains))
+
+
 def _result(used: Design, summary: Summary) -> Summary:
-    loop, gains = effective_loop(used.scenario, used.loops, used.gains.by_mode)
-    rate = loop.rate(gains, used.scenario.delay_ticks)
-    known = summary | {"predicted_rate": rate, "gains": list(used.gains.values)}
+    scenario, settings, gains = used.scenario, used.scenario.settings, used.gains.by_mode
+    essentials = repr(scenario.plant), scenario.initial, settings.period, settings.substeps
+    with _predicting:
+        rate_at = _rate_by_delay(_LoopOf(used, (*essentials, gains.shape, gains.tobytes())))
+        known = summary | {"predicted_rate": rate_at(scenario.delay_ticks)}
+    known["gains"] = list(used.gains.values)
     return {key: known[key] for key in RESULT_KEYS}

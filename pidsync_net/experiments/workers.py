@@ -5,20 +5,48 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from multiprocessing.connection import Connection
+from typing import NamedTuple
 
 from pidsync_net import __version__
 from pidsync_net.errors import InputError, PidsyncError, require_extra
+from pidsync_net.experiments.trial import simulated_trial
+from pidsync_net.results.summary import Summary
+from pidsync_net.scenario.scenario import Scenario
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
 
 
+class Pool(NamedTuple):
+    """`submit` takes a scenario, and whether to compile. `width` trials run at once."""
+
+    submit: Callable[[Scenario, bool], Future[Summary]]
+    width: int
+
+
 @contextmanager
-def local_workers(count: int) -> Iterator[tuple[Executor, int]]:
+def on_threads(count: int) -> Iterator[Pool]:
+    """For compiled trials, which release the interpreter's lock and share one compilation."""
+    is_over, pool = threading.Event(), ThreadPoolExecutor(count)
+
+    def give_up_if_over(_: object) -> None:
+        if is_over.is_set():
+            raise CancelledError
+
+    try:
+        yield Pool(partial(pool.submit, partial(simulated_trial, progress=give_up_if_over)), count)
+    finally:
+        is_over.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def on_processes(count: int) -> Iterator[Pool]:
     """By loky, whose workers do not run the user's script again, as multiprocessing's would."""
     from loky import ProcessPoolExecutor
 
@@ -28,7 +56,7 @@ def local_workers(count: int) -> Iterator[tuple[Executor, int]]:
         count, initializer=_live_while_open, initargs=(theirs,), env={"OPENBLAS_NUM_THREADS": "1"}
     )
     try:
-        yield pool, count
+        yield Pool(partial(pool.submit, simulated_trial), count)
     finally:
         pool.shutdown(kill_workers=True)
         lifeline.close()
@@ -46,7 +74,7 @@ def _live_while_open(lifeline: Connection) -> None:
 
 
 @contextmanager
-def dask_workers(address: str) -> Iterator[tuple[Executor, int]]:
+def on_dask(address: str) -> Iterator[Pool]:
     require_extra("distributed", "cluster", "--scheduler")
     import distributed
 
@@ -69,7 +97,8 @@ def dask_workers(address: str) -> Iterator[tuple[Executor, int]]:
                 f"--scheduler {address}: it needs workers, each with pidsync-net {__version__}, "
                 f"and gave: {', '.join(sorted(versions))}. Start them, or install that version."
             )
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+        submit = partial(client.get_executor(pure=False).submit, simulated_trial)
+        yield Pool(submit, sum(client.nthreads().values()))
 
 
 def _installed_version() -> str:

@@ -4,8 +4,10 @@ The Runge-Kutta step is written out for the plant's order, which makes it severa
 plain Python than a loop. Only numbers and names chosen here reach the source, never user text.
 """
 
+import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pidsync_net.core.spec import PlantSpec
@@ -41,7 +43,12 @@ def state_names(order: int) -> list[str]:
 
 def plant_functions(plant: PlantSpec, disturbances: Sequence[str] = ()) -> PlantFunctions:
     """Functions for plain Python. Like compiled ones, they give NaN where math would raise."""
-    return load(plant_source(plant, disturbances, guarded=True), FUNCTIONS)
+    return _plain_functions(json.dumps(plant), tuple(disturbances))
+
+
+@lru_cache(maxsize=32)
+def _plain_functions(plant: str, disturbances: tuple[str, ...]) -> PlantFunctions:
+    return load(plant_source(json.loads(plant), disturbances, guarded=True), FUNCTIONS)
 
 
 def load(source: str, functions: Mapping[str, Any]) -> PlantFunctions:

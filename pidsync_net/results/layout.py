@@ -101,10 +101,14 @@ class Layout:
         return None if self.path is None else path_function(self.path, self.order, self.axes)
 
     @property
+    def report_ticks(self) -> int:
+        """An agent tells the monitor of this many at once."""
+        return max(1, min(256, round(_PACED_BLOCK_SECONDS / self.period))) if self.paced else 256
+
+    @property
     def block_ticks(self) -> int:
         """Fixed by the scenario, not by timing, so that equal runs give equal files."""
-        most = round(_PACED_BLOCK_SECONDS / self.period) if self.paced else 256
-        return max(1, min(most, 256, 2**16 // (len(self.agents) + len(self.links))))
+        return max(1, min(self.report_ticks, 2**16 // (len(self.agents) + len(self.links))))
 
     @cached_property
     def widths(self) -> NDArray[np.int64]:
@@ -127,8 +131,11 @@ class Layout:
     def block(self, rows: Array, first_tick: int) -> Block:
         """From a row per tick, which holds the agents' rows one after the other."""
         states, *others = (rows.take(columns, axis=1) for columns in self._columns)
-        t = np.arange(first_tick, first_tick + len(rows), dtype=np.float64) * self.period
-        return Block(t, self._error(t, states), states, *others)
+        t = self.times(first_tick, len(rows))
+        return Block(t, self.error(t, states), states, *others)
+
+    def times(self, first_tick: int, count: int) -> Array:
+        return np.arange(first_tick, first_tick + count, dtype=np.float64) * self.period
 
     def empty_block(self) -> Block:
         """No ticks, and every column as wide as the file has it."""
@@ -153,7 +160,7 @@ class Layout:
             lateness=block.lateness[:, self.recorded if self.paced else []],
         )
 
-    def _error(self, t: Array, states: Array) -> Array:
+    def error(self, t: Array, states: Array) -> Array:
         placed = states[:, :, : self.axes * self.order]
         if self.offset_times:
             placed = placed.copy()

@@ -30,13 +30,14 @@ class Tally:
     tail_input: float = math.nan
 
     def add(self, block: Block, layout: Layout) -> None:
-        # fmax passes over the NaN of a gap.
-        largest_input = np.fmax.reduce(abs(block.inputs), axis=1)
         ticks = layout.ticks_of(block)
         tail = ticks >= layout.ticks - layout.ticks // 10
-        self.tail_error = float(np.fmax.reduce(block.error[tail], initial=self.tail_error))
-        self.tail_input = float(np.fmax.reduce(largest_input[tail], initial=self.tail_input))
-        self.final_error, self.final_input = float(block.error[-1]), float(largest_input[-1])
+        if tail.any():  # fmax passes over the NaN of a gap.
+            self.tail_error = float(np.fmax.reduce(block.error[tail], initial=self.tail_error))
+            inputs = abs(block.inputs[tail]).ravel()
+            self.tail_input = float(np.fmax.reduce(inputs, initial=self.tail_input))
+        self.final_error = float(block.error[-1])
+        self.final_input = float(np.fmax.reduce(abs(block.inputs[-1])))
         self.samples = int(ticks[-1]) + 1
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
@@ -39,12 +40,15 @@ class Recorder:
             self._file = self._path.open("ab", buffering=0)
             self._file.truncate(size)
         self._write(b"" if size else header)
+        # A stream writer copies nothing, but begins with a header. That one is thrown away.
+        sink, empty = SimpleNamespace(closed=False, write=len), _batch(layout.empty_block())
+        self._stream = pa.ipc.new_stream(pa.PythonFile(sink, "w"), empty.schema)
+        self._stream.write_batch(empty)
+        sink.write = self._write
 
-    def add(self, rows: Array) -> None:
-        """Records the next ticks, from rows as `Layout.block` takes them."""
-        block = self._layout.block(rows, self.tally.samples)
+    def add(self, block: Block) -> None:
         if len((kept := self._layout.kept(block)).t):
-            self._write(_batch(kept).serialize())
+            self._stream.write_batch(_batch(kept))
         self._take_in(block, is_whole=True)
 
     def findings(self) -> dict[str, Any]:
@@ -80,15 +84,22 @@ def _batch(block: Block) -> pa.RecordBatch:
     lists: dict[str, NDArray[Any]] = {
         "x": block.states,
         "u": block.inputs,
-        "age": _whole(block.ages),
-        "delay": _whole(block.delays),
+        "age": block.ages,
+        "delay": block.delays,
         "lateness": block.lateness,
     }
-    columns = {"t": pa.array(block.t), "error": pa.array(block.error)}
+    columns = {"t": _arrow(block.t), "error": _arrow(block.error)}
     for name, values in lists.items():
         if width := math.prod(values.shape[1:]):
-            columns[name] = pa.FixedSizeListArray.from_arrays(pa.array(values.ravel()), width)
+            values = _whole(values) if name in ("age", "delay") else values
+            columns[name] = pa.FixedSizeListArray.from_arrays(_arrow(values), width)
     return pa.record_batch(columns)
+
+
+def _arrow(values: NDArray[Any]) -> pa.Array:
+    # pa.array would import pandas where that is installed, which costs 0.3 s and 40 MB.
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(values).ravel())]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), values.size, buffers)
 
 
 def _whole(ticks: Array) -> NDArray[np.int32]:

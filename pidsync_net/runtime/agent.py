@@ -4,6 +4,8 @@ import contextlib
 import os
 import signal
 import sys
+from collections.abc import Callable
+from functools import partial
 
 import zmq
 
@@ -19,15 +21,19 @@ from pidsync_net.runtime.neighbours import Neighbours
 from pidsync_net.runtime.probe import Probe
 from pidsync_net.runtime.realtime import RealtimeClock
 from pidsync_net.runtime.telemetry import Telemetry
-from pidsync_net.runtime.wire import Socket, Ticket
+from pidsync_net.runtime.wire import Message, Socket, Ticket
 
 
 class Agent:
-    def __init__(self, member: Member, inbox: Socket, clock_offset: "memoryview[float]") -> None:
-        self.member, self.clock_offset = member, clock_offset
+    """`is_crowded` says that its host has more agents than cores."""
+
+    def __init__(
+        self, member: Member, inbox: Socket, clock_offset: "memoryview[float]", is_crowded: bool
+    ) -> None:
+        self.member, self.clock_offset, self.is_crowded = member, clock_offset, is_crowded
         self._spec = spec = member.expect("spec")
         self.ticks = range(spec["first_tick"], spec["common"]["ticks"] + 1)
-        self.block_ticks: int = spec["block_ticks"]
+        self.report_ticks: int = spec["report_ticks"]
         self.net = build_tables(spec["common"], [spec["agent"]])
         self.plant = plant_functions(
             spec["common"]["plant"], expressions_of(spec["common"], [spec["agent"]])
@@ -94,12 +100,18 @@ class Agent:
             probe.answer()
 
 
-def agent_main(clock_offset: "memoryview[float]", ticket: Ticket, name: str) -> None:
+def prepare_agents(clock_offset: "memoryview[float]", order: Message) -> Callable[[str], None]:
+    plant_functions(order["plant"])  # Compiled before the forks, it is shared: 0.7 MB an agent.
+    return partial(_main, clock_offset, order)
+
+
+def _main(clock_offset: "memoryview[float]", order: Message, name: str) -> None:
+    ticket: Ticket = order["ticket"]
     if sys.platform == "linux" and not ticket["paced"]:
         # A woken thread then waits its turn, so an agent's sends share one switch of context.
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    context = wire.new_context()
+    context = wire.new_context(order["most_neighbours"])
     member, inbox = Member(context, ticket, "agent", name), wire.new_socket(context, zmq.PULL)
     # Only a flag is set, so that a signal cannot cut a row or a message in half.
     signal.signal(signal.SIGTERM, lambda *_: member.request_stop())
@@ -111,7 +123,7 @@ def agent_main(clock_offset: "memoryview[float]", ticket: Ticket, name: str) -> 
         except PidsyncError as error:
             member.say_hello(problem=str(error))
         try:
-            Agent(member, inbox, clock_offset).run()
+            Agent(member, inbox, clock_offset, order["is_crowded"]).run()
         except PidsyncError as error:
             member.send("failed", reason=str(error))
             member.expect("stop")  # Its host ends it, once the coordinator has read why.

@@ -64,15 +64,17 @@ class Assembler:
         return self._available() > self._layout.ticks or self.halt() is not None
 
     def blocks(self, including_partial: bool = False) -> Iterator[Array]:
-        size, available = self._layout.block_ticks, self._available()
-        while (count := min(size, available - self._taken)) >= (1 if including_partial else size):
-            parts = []
+        size, ready = self._layout.block_ticks, self._available() - self._taken
+        ready -= 0 if including_partial or ready < 0 else ready % size
+        while ready > 0:
+            # Several blocks at once, since going through the agents is most of the work.
+            count, parts = min(ready, self._layout.report_ticks // size * size), []
             for agent, (pending, width) in enumerate(zip(self._pending, self._widths, strict=True)):
                 self._pad(agent, self._taken + count)
                 parts.append(np.frombuffer(pending[: 8 * count * width]).reshape(count, width))
                 del pending[: 8 * count * width]
-            self._taken += count
-            yield np.hstack(parts)
+            self._taken, ready = self._taken + count, ready - count
+            yield from np.split(np.hstack(parts), range(size, count, size))
 
     def _available(self) -> int:
         present = (count for agent, count in enumerate(self._received) if agent not in self.absent)

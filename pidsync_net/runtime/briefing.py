@@ -55,7 +55,7 @@ class Briefing:
         """With a `start`, the run is under way, and the agent goes on from this tick and state."""
         crew, layout, spec = self._crew, self._crew.folder.layout, self.specs[name]
         queued = (
-            math.ceil(self._buffer_ticks / layout.block_ticks) if layout.paced else _QUEUED_REPORTS
+            math.ceil(self._buffer_ticks / layout.report_ticks) if layout.paced else _QUEUED_REPORTS
         )
         crew.roster.send(
             crew.agents[name],
@@ -66,7 +66,7 @@ class Briefing:
             monitor=self._intake,
             token=self._tokens[name, _MONITOR],
             row_width=int(layout.widths[self._index[name]]),
-            block_ticks=layout.block_ticks,
+            report_ticks=layout.report_ticks,
             queued_reports=min(queued, 2**30),
             wait=crew.plan.scenario.settings.realtime.wait,
             first_tick=first_tick,

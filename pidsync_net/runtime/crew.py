@@ -18,6 +18,7 @@ from pidsync_net.runtime.wire import Endpoint, Message, Ticket
 
 _POLL_MS = 100
 _GRACE = 2.0
+_HEARTBEATS_A_SECOND = 100
 
 
 class Crew:
@@ -25,7 +26,9 @@ class Crew:
         allow_descriptors(2**16)
         self.plan, self.folder, self.cluster = plan, folder, cluster
         self.timeouts = plan.scenario.settings.timeouts
-        self.heartbeat = min(1.0, self.timeouts.silence / 4, self.timeouts.lease / 4)
+        # A thousand agents that each showed life every second would do little else.
+        usual = max(1.0, len(plan.agents) / _HEARTBEATS_A_SECOND)
+        self.heartbeat = min(usual, self.timeouts.silence / 4, self.timeouts.lease / 4)
         self._context = wire.new_context()
         self.roster = Roster(self._context)
         self.monitor = self.roster.add("monitor", "")
@@ -108,7 +111,14 @@ class Crew:
             groups.setdefault(frozenset(x.key for x in others if x is not host), []).append(name)
         for keys, group in groups.items():
             theirs = {public: name for public, name in allowed.items() if name in keys}
-            self.roster.send(host, "assign", agents=group, allowed=theirs)
+            self.roster.send(
+                host,
+                "assign",
+                agents=group,
+                allowed=theirs,
+                plant=self.plan.common["plant"],
+                most_neighbours=max(len(self.plan.partners(specs[name])) for name in group),
+            )
 
     def messages(self, wait_ms: int = _POLL_MS) -> Iterator[tuple[Seat, Message]]:
         """What has come, after the routine answers have been given."""

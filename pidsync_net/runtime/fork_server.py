@@ -13,12 +13,12 @@ import socket
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NoReturn
 
 import msgpack
 
-Main = Callable[[Any, str], None]
+# Takes a batch's order, once and before the forks, and returns what each child runs with its name.
+Prepare = Callable[[Any], Callable[[str], None]]
 
 _GRACE = 1.5
 _POLL = 0.05
@@ -42,23 +42,22 @@ class _Channel:
 
 
 class ForkServer:
-    """Runs `main(ticket, name)` in a process for each name. None outlives the server's owner."""
+    """Runs a process for each name. None outlives the server's owner."""
 
-    def __init__(self, main: Main) -> None:
+    def __init__(self, prepare: Prepare) -> None:
         ours, theirs = socket.socketpair()
-        gc.freeze()  # A collection would touch, and so copy, the pages that the children share.
         self._pid = os.fork()
         if self._pid == 0:
             ours.close()
-            _exit_after(_serve, _Channel(theirs), main)
+            _exit_after(_serve, _Channel(theirs), prepare)
         theirs.close()
         self._channel = _Channel(ours)
 
     def fileno(self) -> int:
         return self._channel.connection.fileno()
 
-    def start(self, ticket: Any, names: list[str]) -> None:
-        self._channel.send(ticket, names)
+    def start(self, order: Any, names: list[str]) -> None:
+        self._channel.send(order, names)
 
     def kill(self, names: list[str]) -> None:
         """SIGTERM, and SIGKILL after the grace."""
@@ -83,7 +82,7 @@ def _exit_after(function: Callable[..., None], *arguments: Any) -> NoReturn:
         os._exit(1)
 
 
-def _serve(channel: _Channel, main: Main) -> None:
+def _serve(channel: _Channel, prepare: Prepare) -> None:
     # A terminal sends these to the whole group, and the owner then ends everything in order.
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
@@ -94,14 +93,17 @@ def _serve(channel: _Channel, main: Main) -> None:
         with contextlib.suppress(ConnectionError):
             while True:
                 is_ready = select.select([channel.connection], [], [], _POLL)[0]
-                for ticket, names in channel.receive() if is_ready else ():
-                    if ticket is None:
+                for order, names in channel.receive() if is_ready else ():
+                    if order is None:
                         for pid in (pid for pid, name in children.items() if name in names):
                             os.kill(pid, signal.SIGTERM)
                             doomed[pid] = time.monotonic() + _GRACE
                     else:
+                        main = prepare(order)
+                        # A collection would touch, and so copy, the pages that children share.
+                        gc.freeze()
                         for name in names:
-                            _fork(channel, partial(main, ticket), name, children)
+                            _fork(channel, main, name, children)
                 for name, code in _reap(children):
                     channel.send("exited", name, code)
                 doomed = {pid: deadline for pid, deadline in doomed.items() if pid in children}

@@ -12,7 +12,7 @@ import zmq
 from pidsync_net.cluster.addresses import site_of
 from pidsync_net.errors import PidsyncError
 from pidsync_net.runtime import wire
-from pidsync_net.runtime.agent import agent_main
+from pidsync_net.runtime.agent import prepare_agents
 from pidsync_net.runtime.clock import ClockEstimate, shared_offset
 from pidsync_net.runtime.connection import Connection
 from pidsync_net.runtime.fork_server import ForkServer
@@ -54,7 +54,7 @@ class Host:
             )
         self._descriptors = allow_descriptors(2**16)
         self._offset = shared_offset()
-        self._server = ForkServer(partial(agent_main, self._offset))
+        self._server = ForkServer(partial(prepare_agents, self._offset))
         self._running: set[str] = set()
         self._clock = ClockEstimate()
 
@@ -176,7 +176,13 @@ class Host:
             case "assign":
                 ticket = {**self._ticket, "allowed": message["allowed"]}
                 self._running.update(message["agents"])
-                self._server.start(ticket, message["agents"])
+                order = {
+                    "ticket": ticket,
+                    "plant": message["plant"],
+                    "most_neighbours": message["most_neighbours"],
+                    "is_crowded": len(self._running) > core_count(),
+                }
+                self._server.start(order, message["agents"])
                 self._say(f"Running {len(self._running)} agent(s).")
             case "kill":
                 self._server.kill([message["agent"]])

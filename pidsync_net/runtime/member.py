@@ -12,7 +12,7 @@ from pidsync_net import __version__
 from pidsync_net.runtime import wire
 from pidsync_net.runtime.wire import Context, Message, Ticket
 
-_LONGEST_WAIT = 0.25
+_USUAL_WAIT, _LONGEST_WAIT = 0.25, 0.75
 
 
 class Stop(BaseException):
@@ -34,7 +34,8 @@ class Member:
     @property
     def wait_ms(self) -> int:
         """No blocking call lasts longer than this without a look at the rest of the world."""
-        return max(1, round(1000 * min(_LONGEST_WAIT, self.ticket["heartbeat"])))
+        heartbeat = self.ticket["heartbeat"]
+        return max(1, round(1000 * min(heartbeat, max(_USUAL_WAIT, heartbeat / 10), _LONGEST_WAIT)))
 
     def connect(self) -> None:
         wire.connect(self.socket, self.ticket["coordinator"], self.ticket["keys"])

@@ -99,7 +99,7 @@ class Monitor:
 
     def _record(self, recorder: Recorder, including_partial: bool = False) -> None:
         for rows in self._assembler.blocks(including_partial):
-            recorder.add(rows)
+            recorder.add(self._layout.block(rows, recorder.tally.samples))
             self._member.send("progress", tally=asdict(recorder.tally))
 
 

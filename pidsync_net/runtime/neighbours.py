@@ -1,11 +1,12 @@
 """An agent's links: one socket that all neighbours send to, and one to each of them."""
 
 from collections.abc import Callable
+from operator import add
 from typing import TypedDict
 
-import msgpack
 import zmq
 import zmq.backend
+from msgpack import Packer, unpackb
 
 from pidsync_net.core.tables import Floats, Tables
 from pidsync_net.runtime import wire
@@ -16,7 +17,7 @@ Batch = tuple[int, int, int, Floats, Floats]
 
 _NOTHING_YET = -2
 _NEVER = 2**62
-_NO_WAIT = int(zmq.NOBLOCK)
+_NO_WAIT, _EVENTS = int(zmq.NOBLOCK), int(zmq.EVENTS)
 # In real time, samples that wait this long for a neighbour are of no more use to it.
 _REALTIME_QUEUE = 100
 # The compiled method, without pyzmq's Python wrapper around it.
@@ -64,9 +65,13 @@ class Neighbours:
         self._link_of = {peer["receive_token"]: link for link, peer in enumerate(peers)}
         self._outboxes: dict[int, tuple[int, Socket]] = {}
         self._audience: dict[int, tuple[int, Socket]] = {}
-        self._pack = msgpack.Packer(buf_size=1024).pack
+        self._pack = Packer(buf_size=1024).pack
         self._shared_integrals = net.axes * (net.integral_order + 1) * net.shares_integrals
         self._largest_frame = 64 + 9 * net.depth * (net.sample_width + self._shared_integrals)
+        self._width, self._depth, self._history = net.sample_width, net.depth, net.history
+        self._links, self._recv = range(len(peers)), inbox.recv
+        # For each link on which samples count, where its ring begins.
+        self._rings = [row * net.depth * net.sample_width for row in net.source_row[: self.heard]]
         for peer in peers:
             self.relink(peer)
 
@@ -107,10 +112,30 @@ class Neighbours:
         """Whether a neighbour that has not been dropped is yet to send this tick's sample."""
         return any(self.received[k] < tick and self.lags[k] < _NEVER for k in range(self.heard))
 
+    def exchange(self, unsent: Floats, ahead: int, tick: int) -> int:
+        """Waits for what this tick needs in lockstep, and returns the last tick that needs no more.
+
+        `unsent` leaves before any wait, and once it holds more than `ahead` ticks.
+        """
+        received, lags = self.received, self.lags
+        if not ahead or len(unsent) > ahead * self._width:
+            self.send(unsent)
+            unsent.clear()
+        for link in self._links:
+            while received[link] < tick - lags[link]:
+                if unsent and not self.inbox.get(_EVENTS):
+                    self.send(unsent)
+                    unsent.clear()
+                if batch := self.receive():
+                    self.store(batch)
+        if not ahead:
+            return tick
+        return min([tick + ahead - len(unsent) // self._width, *map(add, received, lags)])
+
     def send(self, values: Floats) -> None:
         """The agent's samples from `next_stamp` on. It never waits: a full queue loses them."""
         stamp, pack = self.next_stamp, self._pack
-        self.next_stamp = stamp + len(values) // self._net.sample_width
+        self.next_stamp = stamp + len(values) // self._width
         for link, (token, socket) in self._audience.items():
             integrals = self._integrals(link, stamp) if self._shared_integrals else ()
             try:  # noqa: SIM105 (contextlib.suppress costs too much here)
@@ -125,13 +150,13 @@ class Neighbours:
     def receive(self) -> Batch | None:
         """The next message. None if none came in time, or if it held no news from a neighbour."""
         try:
-            if len(frame := self.inbox.recv()) > self._largest_frame:
+            if len(frame := self._recv()) > self._largest_frame:
                 raise ValueError
-            token, stamp, values, integrals = msgpack.unpackb(frame)
+            token, stamp, values, integrals = unpackb(frame)
             link = self._link_of[token]
             sum(integrals, sum(values))  # Raises unless they are all numbers.
-            count, rest = divmod(len(values), self._net.sample_width)
-            if rest or count > self._net.depth or len(integrals) != count * self._shared_integrals:
+            count, rest = divmod(len(values), self._width)
+            if rest or count > self._depth or len(integrals) != count * self._shared_integrals:
                 raise ValueError
             follows_on = type(stamp) is int and stamp == self.received[link] + 1
             if follows_on or self._is_news(link, stamp, count):
@@ -145,15 +170,18 @@ class Neighbours:
         return None
 
     def store(self, batch: Batch) -> None:
-        link, stamp, _, values, integrals = batch
+        link, stamp, count, values, integrals = batch
         if link >= self.heard:
             return
-        net = self._net
-        slot = stamp % net.depth
-        _fill(net.history, net.source_row[link], net.depth, slot, net.sample_width, values)
+        depth, width, slot = self._depth, self._width, stamp % self._depth
+        if count == 1:
+            at = self._rings[link] + slot * width
+            self._history[at : at + width] = values
+        else:
+            _fill(self._history, self._net.source_row[link], depth, slot, width, values)
         if integrals:
-            row, width = net.opposite_row[link], self._shared_integrals
-            _fill(net.integral_history, row, net.depth, slot, width, integrals)
+            row, width = self._net.opposite_row[link], self._shared_integrals
+            _fill(self._net.integral_history, row, depth, slot, width, integrals)
 
     def _is_news(self, link: int, stamp: int, count: int) -> bool:
         """For a batch that does not follow the last: a neighbour that restarts repeats or skips."""

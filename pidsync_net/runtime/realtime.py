@@ -59,7 +59,7 @@ class RealtimeClock:
                 agent.external.apply(disturbance, tick)
             else:
                 move(net, advance, disturbance, net.params, 0, tick)
-            if (tick + 1) % agent.block_ticks == 0 or now >= agent.member.next_heartbeat:
+            if (tick + 1) % agent.report_ticks == 0 or now >= agent.member.next_heartbeat:
                 agent.catch_up()
         return RUNNING
 

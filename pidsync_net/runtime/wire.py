@@ -52,10 +52,10 @@ class Ticket(TypedDict):
     plant_folders: list[str]
 
 
-def new_context() -> Context:
+def new_context(neighbours: int = 0) -> Context:
     context = zmq.Context()
-    # The hub of a large star needs more than the default of 1,023.
-    context.set(zmq.MAX_SOCKETS, 8192)
+    # Each place costs memory, and one that a relinked socket leaves is not free at once.
+    context.set(zmq.MAX_SOCKETS, 256 + 3 * neighbours)
     return context
 
 

@@ -2,40 +2,23 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from importlib.util import find_spec
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
-import numpy as np
-
-from pidsync_net.core.build import build_tables, expressions_of
-from pidsync_net.core.tick import RUNNING
-from pidsync_net.errors import InputError, PidsyncError, listing
-from pidsync_net.models.codegen import plant_functions, plant_source
+from pidsync_net.errors import InputError, PidsyncError, how_to_install, listing
 from pidsync_net.plan.plan import Plan
-from pidsync_net.results.folder import RunFolder, layout_of
-from pidsync_net.results.layout import Array
-from pidsync_net.results.outcome import Halt, Outcome, Progress, Tally
+from pidsync_net.results.folder import RunFolder
+from pidsync_net.results.outcome import Outcome, Progress, Tally
 from pidsync_net.results.recorder import Recorder
-from pidsync_net.simulation.kernel import run_ticks
+from pidsync_net.simulation.stepping import Simulation, can_compile, repays_compiling
 
-# Plain Python does about this many plant steps and link updates in eight seconds. numba needs one
-# second when the kernel is in its cache, and half a minute when it is not.
-_STEPS_WORTH_COMPILING = 4_000_000
-_PATIENCE = 4.0
+_PATIENCE = 6.0
 
 
-@contextmanager
-def explaining_the_wait(announce: Callable[[str], None], compiled: bool) -> Iterator[None]:
-    text = "If this is the simulator's first long run, it is being compiled: about half a minute."
-    timer = threading.Timer(_PATIENCE, announce, [text])
-    if compiled and find_spec("numba") is not None:
-        timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
+def advice_on_speed(plan: Plan, runs: int = 1) -> list[str]:
+    if can_compile() or not repays_compiling(plan, runs):
+        return []
+    return [f"The fast extra would make this many times quicker. {how_to_install('fast')}"]
 
 
 def require_built_in(plan: Plan) -> None:
@@ -47,55 +30,14 @@ def require_built_in(plan: Plan) -> None:
         )
 
 
-def repays_compiling(plan: Plan, runs: int = 1) -> bool:
-    common, links = plan.common, sum(len(agent["links"]) for agent in plan.agents)
-    per_link = 3 if plan.has_faults else 1
-    if common["compensation"] == "predict":
-        per_link += plan.scenario.delay_ticks * common["substeps"]
-    per_link += 4 * (common["safety_radius"] > 0) + 2 * common["shares_integrals"]
-    steps = common["ticks"] * (2 * len(plan.agents) * common["substeps"] + links * per_link)
-    return runs * steps * common["axes"] > _STEPS_WORTH_COMPILING
-
-
-class Simulation:
-    def __init__(self, plan: Plan, compiled: bool) -> None:
-        """`compiled` asks for numba, which is used if it is installed."""
-        require_built_in(plan)
-        self.halt: Halt | None = None
-        self.layout = layout_of(plan, "simulate")
-        self._compiled = compiled and find_spec("numba") is not None
-        self._net = build_tables(plan.common, plan.agents)
-        plant, kinds = plan.common["plant"], expressions_of(plan.common, plan.agents)
-        if self._compiled:
-            from pidsync_net.simulation.compiled import as_arrays, compiled_kernel, compiled_plant
-
-            self._net = as_arrays(self._net)
-            self._plant = compiled_plant(plant_source(plant, kinds))
-            self._kernel = compiled_kernel()
-        else:
-            self._plant, self._kernel = plant_functions(plant, kinds), run_ticks
-
-    def blocks(self) -> Iterator[Array]:
-        """The run's rows, as `Layout.block` takes them, until its end or a halt."""
-        samples, width = self.layout.ticks + 1, int(self.layout.widths.sum())
-        for first in range(0, samples, self.layout.block_ticks):
-            count = min(self.layout.block_ticks, samples - first)
-            rows: Any = np.zeros(count * width) if self._compiled else [0.0] * (count * width)
-            done, agent, status = self._kernel(self._net, *self._plant, first, count, rows)
-            if done:
-                yield np.array(rows, dtype=float).reshape(count, width)[:done]
-            if status != RUNNING:
-                self.halt = Halt(first + done, agent, status)
-                return
-
-
-def rehearse(plan: Plan, compiled: bool) -> Outcome:
+def rehearse(plan: Plan, compiled: bool, progress: Progress = lambda _: None) -> Outcome:
     """A simulation that records nothing."""
     began, tally = time.monotonic(), Tally()
     simulation = Simulation(plan, compiled)
     started = time.monotonic()
-    for rows in simulation.blocks():
-        tally.add(simulation.layout.block(rows, tally.samples), simulation.layout)
+    for block in simulation.blocks():
+        tally.add(block, simulation.layout)
+        progress(tally)
     return Outcome(tally, started - began, time.monotonic() - started, simulation.halt)
 
 
@@ -105,13 +47,10 @@ def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
     recorder = Recorder(folder.path, folder.layout)
     try:
         with recorder:
-            with explaining_the_wait(folder.announce, compiled := repays_compiling(plan)):
-                simulation = Simulation(plan, compiled)
+            simulation = _prepared(plan, folder.announce)
             folder.log("started")
             started = time.monotonic()
-            for rows in simulation.blocks():
-                recorder.add(rows)
-                progress(recorder.tally)
+            _record(simulation, recorder, progress)
             halt, findings = simulation.halt, recorder.findings()
     except KeyboardInterrupt:
         interrupted = True
@@ -119,3 +58,27 @@ def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
         failure = str(error)
     seconds = time.monotonic() - started
     return Outcome(recorder.tally, started - began, seconds, halt, failure, interrupted, findings)
+
+
+def _prepared(plan: Plan, announce: Callable[[str], None]) -> Simulation:
+    text = "If this is the simulator's first long run, it is being compiled: about half a minute."
+    timer, compiled = threading.Timer(_PATIENCE, announce, [text]), repays_compiling(plan)
+    if compiled and can_compile():
+        timer.start()
+    try:
+        return Simulation(plan, compiled)
+    finally:
+        timer.cancel()
+
+
+def _record(simulation: Simulation, recorder: Recorder, progress: Progress) -> None:
+    """A block is written while the next is worked out, since compiled ticks take no longer."""
+    writing: Future[None] | None = None
+    with ThreadPoolExecutor(1) as writer:
+        for block in simulation.blocks():
+            if writing is not None:
+                writing.result()
+                progress(recorder.tally)
+            writing = writer.submit(recorder.add, block)
+    if writing is not None:
+        writing.result()

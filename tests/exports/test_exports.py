@@ -108,9 +108,10 @@ def test_a_recording_that_a_crash_cut_short_is_exported(suffix):
 
 def record_anew(folder, blocks):
     Path(folder, "samples.arrows").unlink()
-    with Recorder(Path(folder), open_recording(Path(folder)).layout) as recorder:
+    layout = open_recording(Path(folder)).layout
+    with Recorder(Path(folder), layout) as recorder:
         for rows in blocks:
-            recorder.add(rows)
+            recorder.add(layout.block(rows, recorder.tally.samples))
 
 
 def test_a_gap_is_nan_in_arrays_and_no_message_in_mcap():

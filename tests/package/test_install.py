@@ -35,7 +35,8 @@ def source_for(route):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_init_and_run_work_outside_the_checkout(route):
+def test_init_and_run_work_outside_the_checkout(route, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     source, home = source_for(route), Path("venv").absolute()
     venv.create(home, symlinks=True)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": home}))

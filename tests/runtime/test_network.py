@@ -1,3 +1,4 @@
+import contextlib
 import os
 import sys
 from pathlib import Path
@@ -59,8 +60,9 @@ def test_stray_messages_change_nothing(live_run):
     with zmq.Context() as context:
         for address in listening(run):
             for kind in (zmq.PUSH, zmq.DEALER):
-                with context.socket(kind) as socket:
-                    socket.linger = 200
+                # Where the kinds do not match, ZeroMQ hangs up, and a send would wait for ever.
+                with context.socket(kind) as socket, contextlib.suppress(zmq.Again):
+                    socket.linger = socket.sndtimeo = 200
                     socket.connect(f"tcp://127.0.0.1:{address.port}")
                     for stray in strays:
                         socket.send(stray)

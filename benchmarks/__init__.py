@@ -1,0 +1,1 @@
+"""pidsync-net beside its peers. Run `make benchmark`, or `python -m benchmarks --help`."""

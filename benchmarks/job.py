@@ -1,0 +1,197 @@
+"""One piece of work, and how each contender is started on it and measured."""
+
+import contextlib
+import json
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+import tomli_w
+
+from benchmarks.peers.work import KD, KP, PERIOD, step
+from pidsync_net.results.recording import open_recording
+
+PIDSYNC = [sys.executable, "-m", "pidsync_net"]
+ROOT = Path(__file__).parent.parent
+_DEADLINE = 900
+_MPIRUN = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--bind-to", "none"]
+# Shared memory between the ranks, and loopback for the rest.
+for setting in ("mpi_yield_when_idle 1", "pml ob1", "btl self,vader", "oob_tcp_if_include lo"):
+    _MPIRUN += ["--mca", *setting.split()]
+
+
+class Timing(NamedTuple):
+    """`startup` runs from launching the command to the first tick, and `rate` is ticks a second."""
+
+    startup: float
+    rate: float
+    final: np.ndarray
+    summary: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A contender is `run`, `simulate`, or a module of benchmarks.peers. `keys` are for ours."""
+
+    agents: int
+    ticks: int
+    delay_ticks: int = 0
+    keys: dict[str, Any] = field(default_factory=dict)
+    options: tuple[str, ...] = ()
+
+    @property
+    def initial(self) -> list[list[float]]:
+        chance = random.Random(self.agents)
+        return [[chance.uniform(0, 5), chance.uniform(0, 5)] for _ in range(self.agents)]
+
+    def scenario(self) -> dict[str, Any]:
+        return {
+            "duration": self.ticks * PERIOD,
+            "period": PERIOD,
+            "network": {"topology": f"ring:{self.agents}"},
+            "agent": {"model": "van_der_pol"},
+            "initial": {"states": {str(k): state for k, state in enumerate(self.initial, 1)}},
+            "control": {"method": "manual", "gains": [KP, KD]},
+            "link": {"delay": self.delay_ticks * PERIOD},
+            **self.keys,
+        }
+
+    @contextlib.contextmanager
+    def launched(self, contender: str) -> Iterator[tuple[subprocess.Popen[str], Path]]:
+        """The process, and the run folder if it is ours."""
+        with tempfile.TemporaryDirectory() as name, Path(name, "errors").open("w+") as errors:
+            process = subprocess.Popen(
+                self._command(contender, Path(name)),
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                text=True,
+                cwd=ROOT,
+            )
+            try:
+                yield process, Path(name, "out")
+            except Exception:
+                errors.seek(0)
+                shutil.copyfileobj(errors, sys.stderr)
+                raise
+            finally:
+                _end(process)
+
+    def timed(self, contender: str) -> Timing:
+        with self.launched(contender) as (process, out):
+            launched = time.time()
+            output = process.communicate(timeout=_DEADLINE)[0]
+            if process.returncode:
+                raise RuntimeError(f"{contender} failed: {output}")
+            if contender not in ("run", "simulate"):
+                said = json.loads(next(x for x in output.splitlines() if x.startswith("{")))
+                rate = self.ticks / said["seconds"]
+                return Timing(said["started"] - launched, rate, np.array(said["final"]), said)
+            summary = json.loads(output)
+            if summary["ticks"] != self.ticks:
+                raise RuntimeError(f"{contender} ended early: {summary['reason']}")
+            (last,) = deque(open_recording(out).blocks(), maxlen=1)
+            rate = self.ticks / summary["run_seconds"]
+            return Timing(_start_of(out) - launched, rate, last.states[-1], summary)
+
+    def checked(self, contender: str) -> Timing:
+        """It must reach the final states of a numpy loop that shares no code with the product."""
+        timing, expected = (
+            self.timed(contender),
+            final_states(self.agents, self.ticks, self.delay_ticks),
+        )
+        np.testing.assert_allclose(timing.final, expected, atol=1e-8)
+        return timing
+
+    def total_pss(self, contender: str, after: float = 3.0) -> float:
+        """Megabytes over all of its processes, some seconds into a job that must last longer."""
+        with self.launched(contender) as (process, out):
+            if contender == "run":
+                wait_for_start(process, out)
+            else:
+                next(line for line in process.stdout or () if line.startswith("started"))
+            time.sleep(after)
+            return pss_of(process)
+
+    def _command(self, contender: str, folder: Path) -> list[str]:
+        if contender in ("run", "simulate"):
+            (path := folder / "ring.toml").write_text(tomli_w.dumps(self.scenario()))
+            options = ["--json", "--no-figure", f"--out={folder / 'out'}", *self.options]
+            return [*PIDSYNC, contender, str(path), *options]
+        job = {"ticks": self.ticks, "delay_ticks": self.delay_ticks, "initial": self.initial}
+        (path := folder / "job.json").write_text(json.dumps(job))
+        launcher = [*_MPIRUN, "-n", str(self.agents)] if contender == "disropt_ring" else []
+        return [
+            *launcher,
+            sys.executable,
+            "-m",
+            f"benchmarks.peers.{contender}",
+            str(path),
+            *self.options,
+        ]
+
+
+@cache
+def final_states(agents: int, ticks: int, delay_ticks: int) -> np.ndarray:
+    job = Job(agents, ticks, delay_ticks)
+    x, v = np.array(job.initial).T
+    on_the_way = [np.zeros(job.agents)] * job.delay_ticks
+    for _ in range(job.ticks):
+        mixed = KP * x + KD * v
+        on_the_way.append(np.roll(mixed, 1) + np.roll(mixed, -1) - 2 * mixed)
+        x, v = step(x, v, on_the_way.pop(0))
+    return np.column_stack([x, v])
+
+
+def wait_for_start(process: subprocess.Popen[str], out: Path) -> None:
+    deadline = time.monotonic() + _DEADLINE
+    while not _start_of(out):
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise RuntimeError("the run did not start")
+        time.sleep(0.1)
+
+
+def pss_of(process: subprocess.Popen[str]) -> float:
+    total = 0
+    for member in _family(process):
+        with contextlib.suppress(psutil.Error):
+            total += member.memory_full_info().pss
+    return total / 1e6
+
+
+def _start_of(out: Path) -> float:
+    path = out / "events.jsonl"
+    lines = path.read_text().split("\n")[:-1] if path.exists() else []
+    starts = (event for event in map(json.loads, lines) if event["event"] == "started")
+    return next((datetime.fromisoformat(event["time"]).timestamp() for event in starts), 0.0)
+
+
+def _family(process: subprocess.Popen[str]) -> list[psutil.Process]:
+    try:
+        root = psutil.Process(process.pid)
+        return [root, *root.children(recursive=True)]
+    except psutil.NoSuchProcess:
+        return []
+
+
+def _end(process: subprocess.Popen[str]) -> None:
+    if process.poll() is None:
+        family = _family(process)
+        process.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.communicate(timeout=10)
+        for member in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+        process.wait()

@@ -1,0 +1,112 @@
+"""Chooses a kernel for a plan, and steps it block by block."""
+
+import threading
+from collections.abc import Iterator
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from pidsync_net.core.build import build_tables, expressions_of
+from pidsync_net.core.tables import is_bare
+from pidsync_net.core.tick import RUNNING
+from pidsync_net.models.codegen import plant_functions, plant_source
+from pidsync_net.plan.plan import Plan
+from pidsync_net.results.folder import layout_of
+from pidsync_net.results.layout import Block
+from pidsync_net.results.outcome import Halt
+from pidsync_net.simulation.bare_kernel import Shape, bare_of, run_bare_ticks
+from pidsync_net.simulation.kernel import run_ticks
+
+# Plain Python does about this many plant steps and link updates in the time that numba needs.
+_STEPS_WORTH_COMPILING = 4_000_000
+# The threads of a sweep then share one compilation.
+_compiling = threading.Lock()
+
+
+def can_compile() -> bool:
+    return find_spec("numba") is not None
+
+
+def repays_compiling(plan: Plan, runs: int = 1) -> bool:
+    common, links = plan.common, len(plan.scenario.arcs)
+    per_link = 3 if plan.has_faults else 1
+    if common["compensation"] == "predict":
+        per_link += plan.scenario.delay_ticks * common["substeps"]
+    per_link += 4 * (common["safety_radius"] > 0) + 2 * common["shares_integrals"]
+    steps = common["ticks"] * (2 * len(plan.agents) * common["substeps"] + links * per_link)
+    return runs * steps * common["axes"] > _STEPS_WORTH_COMPILING
+
+
+class Simulation:
+    def __init__(self, plan: Plan, compiled: bool) -> None:
+        """`compiled` asks for numba, which is used if it is installed."""
+        self.halt: Halt | None = None
+        self.layout = layout_of(plan, "simulate")
+        self._compiled = compiled and can_compile()
+        net, plant = build_tables(plan.common, plan.agents), plan.common["plant"]
+        kinds = expressions_of(plan.common, plan.agents)
+        self._is_bare = is_bare(net) and plan.scenario.has_equal_agents
+        self._net: Any = bare_of(net) if self._is_bare else net
+        self._params = tuple(plant["params"].values())
+        # numpy adds a single state's column in another order, which would change the last bit.
+        gives_squares = self._compiled and net.order > 1 and self.layout.leader is None
+        self._shape = Shape(
+            net.order, net.integral_order, bool(net.disturbance_kind), gives_squares
+        )
+        self._squares = self._room(0)
+        self._kernel: Any = run_bare_ticks if self._is_bare else run_ticks
+        self._plant: tuple[Any, ...] = plant_functions(plant, kinds)
+        if self._compiled:
+            with _compiling:
+                self._compile(plant_source(plant, kinds))
+
+    def blocks(self) -> Iterator[Block]:
+        """Until the run's end or a halt."""
+        samples, size = self.layout.ticks + 1, self.layout.block_ticks
+        for first in range(0, samples, size):
+            step = self._bare_block if self._is_bare else self._block
+            block, agent, status = step(first, min(size, samples - first))
+            if len(block.t):
+                yield block
+            if status != RUNNING:
+                self.halt = Halt(first + len(block.t), agent, status)
+                return
+
+    def _compile(self, source: str) -> None:
+        from pidsync_net.simulation import compiled
+
+        self._net = compiled.as_arrays(self._net)
+        if self._is_bare:
+            self._kernel = compiled.compiled_bare_kernel(source, self._shape, len(self._params))
+        else:
+            self._kernel, self._plant = compiled.compiled_kernel(), compiled.compiled_plant(source)
+
+    def _room(self, size: int) -> Any:
+        return np.empty(size) if self._compiled else [0.0] * size
+
+    def _block(self, first: int, count: int) -> tuple[Block, int, int]:
+        rows = self._room(count * int(self.layout.widths.sum()))
+        done, agent, status = self._kernel(self._net, *self._plant, first, count, rows)
+        table = np.asarray(rows, dtype=float).reshape(count, -1)[:done]
+        return self.layout.block(table, first), agent, status
+
+    def _bare_block(self, first: int, count: int) -> tuple[Block, int, int]:
+        shape, size = self._shape, count * self._net.agents
+        widths = shape.order, 1, shape.order * shape.gives_squares
+        if len(self._squares) != size * widths[2]:
+            self._squares = self._room(size * widths[2])
+        outputs = self._room(size * shape.order), self._room(size), self._squares
+        given = () if self._compiled else (shape, *self._plant)
+        done, agent, status = self._kernel(self._net, *given, self._params, first, count, outputs)
+        states, inputs, squares = (
+            np.asarray(values, dtype=float).reshape(count, self._net.agents, width)[:done]
+            for values, width in zip(outputs, widths, strict=True)
+        )
+        t, nothing = self.layout.times(first, done), np.empty((done, 0))
+        error = (
+            np.sqrt(squares.sum(axis=(1, 2)))
+            if shape.gives_squares
+            else self.layout.error(t, states)
+        )
+        return Block(t, error, states, inputs[:, :, 0], nothing, nothing, nothing), agent, status
