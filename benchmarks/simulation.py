@@ -1,6 +1,8 @@
 """`simulate` with the fast extra, beside a numpy loop and JiTCDDE."""
 
 import os
+import tempfile
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -25,8 +27,15 @@ def _against_numpy(agents: int, least: float, repeats: int) -> list[list[str]]:
     }
     runs = in_turns(repeats, {x: partial(Job.checked, *how) for x, how in contenders.items()})
     times = {name: [1e9 / agents / run.rate for run in each] for name, each in runs.items()}
+    writing = [_writing_time(job) for _ in range(repeats)]
     header = [f"{agents:,} agents", "ns per agent-step"]
-    print_table(header, [[name, spread(each)] for name, each in times.items()])
+    print_table(
+        header,
+        [
+            [name, spread(each)]
+            for name, each in (*times.items(), ("writing as many bytes, alone", writing))
+        ],
+    )
     loop, recording_loop, ours, thinned = times.values()
     pairs = {
         "only ours recording": (loop, ours),
@@ -37,6 +46,16 @@ def _against_numpy(agents: int, least: float, repeats: int) -> list[list[str]]:
         target(f"{agents:,} agents: rate / numpy's, {name}", ratios(*pair), "≥", least)
         for name, pair in pairs.items()
     ]
+
+
+def _writing_time(job: Job) -> float:
+    steps = 2**16
+    block, count = bytes(3 * 8 * steps), job.agents * job.ticks // steps
+    with tempfile.TemporaryFile(buffering=0) as file:
+        started = time.perf_counter()
+        for _ in range(count):
+            file.write(block)
+        return 1e9 * (time.perf_counter() - started) / count / steps
 
 
 def _memory() -> list[str]:

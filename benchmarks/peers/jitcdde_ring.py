@@ -3,6 +3,8 @@
 A held input lags by half a period on average, so the equation's delay is that much longer.
 """
 
+import contextlib
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
@@ -30,8 +32,17 @@ class DelayEquation:
                 yield v
                 yield mixed[0] - 2 * mixed[1] + mixed[2] - x + MU * (1 - symengine.Abs(x)) * v
 
-        self._equation = jitcdde(slopes, n=2 * count, delays=[lag], max_delay=lag, verbose=False)
-        self._equation.compile_C(simplify=False, do_cse=False)
+        self._equation = jitcdde(
+            slopes,
+            n=2 * count,
+            delays=[lag],
+            max_delay=lag,
+            automatic_anchor_helpers=True,
+            verbose=False,
+        )
+        # It builds with setuptools, which would take the working folder for a project.
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            self._equation.compile_C(simplify=False, do_cse=False)
         # No sample is usable during the first delay, so until then the agents move freely.
         options = {"rtol": 1e-12, "atol": 1e-12}
         first = solve_ivp(_free, (0, -PERIOD), np.ravel(initial), **options).y[:, -1]

@@ -72,6 +72,10 @@ class Layout:
         return self.every > 1 or self.recorded is not None
 
     @property
+    def first_judged_tick(self) -> int:
+        return self.ticks - self.ticks // 10
+
+    @property
     def samples(self) -> int:
         """How many a whole recording has."""
         return -(-self.ticks // self.every) + 1
@@ -131,11 +135,8 @@ class Layout:
     def block(self, rows: Array, first_tick: int) -> Block:
         """From a row per tick, which holds the agents' rows one after the other."""
         states, *others = (rows.take(columns, axis=1) for columns in self._columns)
-        t = self.times(first_tick, len(rows))
+        t = np.arange(first_tick, first_tick + len(rows), dtype=np.float64) * self.period
         return Block(t, self.error(t, states), states, *others)
-
-    def times(self, first_tick: int, count: int) -> Array:
-        return np.arange(first_tick, first_tick + count, dtype=np.float64) * self.period
 
     def empty_block(self) -> Block:
         """No ticks, and every column as wide as the file has it."""

@@ -31,7 +31,7 @@ class Tally:
 
     def add(self, block: Block, layout: Layout) -> None:
         ticks = layout.ticks_of(block)
-        tail = ticks >= layout.ticks - layout.ticks // 10
+        tail = ticks >= layout.first_judged_tick
         if tail.any():  # fmax passes over the NaN of a gap.
             self.tail_error = float(np.fmax.reduce(block.error[tail], initial=self.tail_error))
             inputs = abs(block.inputs[tail]).ravel()

@@ -26,13 +26,18 @@ from pidsync_net.core.tick import (
 
 
 class Bare(NamedTuple):
-    """As in Tables, but `history` goes by tick and then agent, and `sources` point into a tick."""
+    """As in Tables, but `history` goes by tick and then agent, and `sources` point into a tick.
+
+    A row is wanted for one tick in `every`, and for all from `all_from` on.
+    """
 
     agents: int
     period: float
     substeps: int
     delay: int
     is_matched: bool
+    every: int
+    all_from: int
     state: Floats
     history: Floats
     first_link: list[int]
@@ -40,6 +45,7 @@ class Bare(NamedTuple):
     gains: Floats
     integrals: Floats
     input_gain: Floats
+    gain_before: Floats
     first_disturbance: list[int]
     disturbance_kind: list[int]
     disturbance_start: Floats
@@ -55,13 +61,26 @@ class Shape(NamedTuple):
     gives_squares: bool
 
 
-def bare_of(net: Tables) -> Bare:
+class Rows(NamedTuple):
+    """Room for the output. `squares` are the terms of the error."""
+
+    capacity: int
+    t: Floats
+    states: Floats
+    inputs: Floats
+    squares: Floats
+
+
+def bare_of(net: Tables, every: int, all_from: int) -> Bare:
     fields: dict[str, Any] = net._asdict() | {
         "agents": len(net.input_limit),
         "delay": net.delay[0],
         "is_matched": net.compensation == MATCHED,
+        "every": every,
+        "all_from": all_from,
         "history": [0.0] * (len(net.state) * (net.delay[0] + 1)),
         "sources": [row * net.order for row in net.source_row],
+        "gain_before": net.input_gain.copy(),
     }
     return Bare(*(fields[name] for name in Bare._fields))
 
@@ -75,36 +94,27 @@ def run_bare_ticks(
     expression: Disturbance,
     params: Floats,
     first_tick: int,
-    count: int,
-    outputs: tuple[Floats, Floats, Floats],
-) -> tuple[int, int, int]:
-    """Fills in the states, the inputs and the squares. Returns what `run_ticks` does."""
+    end_tick: int,
+    rows: Rows,
+) -> tuple[int, int, int, int]:
+    """Until the rows are full. The last complete tick has one, wanted or not.
+
+    Returns the next tick, how many rows there are, the agent that halted the run, and why.
+    """
     order, integral_order, is_pushed, gives_squares = shape
-    states, inputs, squares = outputs
     agents, state, history, gain = net.agents, net.state, net.history, net.input_gain
-    size, step = agents * order, net.period / net.substeps
-    for row in range(count):
-        tick, at, must_halt = first_tick + row, row * agents, False
+    size, step, inputs = agents * order, net.period / net.substeps, rows.inputs
+    tick, row, filled, culprit, status = first_tick, 0, 0, 0, RUNNING
+    while tick < end_tick and row < rows.capacity:
+        culprit, status = find_halt(net, order, input_gain, params, tick * net.period)
+        if status != RUNNING:
+            break
         now, then = tick % (net.delay + 1) * size, (tick + 1) % (net.delay + 1) * size
         for agent in range(agents):
             transform(state, agent * order, history, now + agent * order, params)
         for k in range(size):
-            states[row * size + k] = state[k]
-            must_halt |= not abs(state[k]) <= STATE_LIMIT
-        for agent in range(agents):
-            # The place of each input holds the last tick's gain until the check is over.
-            inputs[at + agent] = gain[agent]
-            gain[agent] = input_gain(state, agent * order, tick * net.period, params)
-            must_halt |= has_vanished(gain[agent], inputs[at + agent])
-        for agent in range(agents if must_halt else 0):
-            for k in range(agent * order, (agent + 1) * order):
-                if not abs(state[k]) <= STATE_LIMIT:
-                    return row, agent, DIVERGED
-            if has_vanished(gain[agent], inputs[at + agent]):
-                return row, agent, GAIN_VANISHED
-        if gives_squares:
-            square_the_spread(state, agents, order, squares, row * size)
-        mine, end = then if net.is_matched else now, 0
+            rows.states[row * size + k] = state[k]
+        at, mine, end = row * agents, then if net.is_matched else now, 0
         for agent in range(agents):
             first, end = end, net.first_link[agent + 1] if tick >= net.delay else 0
             inputs[at + agent] = bare_coupling(
@@ -121,19 +131,44 @@ def run_bare_ticks(
                     early, middle, late = pushes(net, expression, params, agent, t, step)
                     early, middle, late = u + early, u + middle, u + late
                 advance(state, agent * order, t, step, early, middle, late, params)
-    return count, 0, RUNNING
+        rows.t[row], filled = tick * net.period, row + 1
+        row += tick % net.every == 0 or tick >= net.all_from
+        tick += 1
+    for row in range(filled if gives_squares else 0):
+        square_the_spread(rows.states, rows.squares, row * size, agents, order)
+    return tick, filled, culprit, status
 
 
-def square_the_spread(state: Floats, agents: int, order: int, squares: Floats, at: int) -> None:
+def find_halt(
+    net: Any, order: int, input_gain: InputGain, params: Floats, t: float
+) -> tuple[int, int]:
+    """Sets the input gains, and returns the first agent that cannot go on, and why."""
+    state, gain, before, is_any = net.state, net.input_gain, net.gain_before, False
+    for k in range(net.agents * order):
+        is_any |= not abs(state[k]) <= STATE_LIMIT
+    for agent in range(net.agents):
+        before[agent] = gain[agent]
+        gain[agent] = input_gain(state, agent * order, t, params)
+        is_any |= has_vanished(gain[agent], before[agent])
+    for agent in range(net.agents if is_any else 0):
+        for k in range(agent * order, (agent + 1) * order):
+            if not abs(state[k]) <= STATE_LIMIT:
+                return agent, DIVERGED
+        if has_vanished(gain[agent], before[agent]):
+            return agent, GAIN_VANISHED
+    return 0, RUNNING
+
+
+def square_the_spread(states: Floats, squares: Floats, at: int, agents: int, order: int) -> None:
     """The terms of `synchronization_error`, for which numpy takes thrice the time of a tick."""
     # Two states at a time: each addition waits for the one before it, and the other fills the gap.
     for k in range(0, order, 2):
         other, total, other_total = min(k + 1, order - 1), 0.0, 0.0
         for agent in range(agents):
-            total += state[agent * order + k]
-            other_total += state[agent * order + other]
+            total += states[at + agent * order + k]
+            other_total += states[at + agent * order + other]
         mean, other_mean = total / agents, other_total / agents
         for agent in range(agents):
-            first, second = agent * order + k, agent * order + other
-            spread, other_spread = state[first] - mean, state[second] - other_mean
-            squares[at + first], squares[at + second] = spread * spread, other_spread * other_spread
+            first, second = at + agent * order + k, at + agent * order + other
+            spread, other_spread = states[first] - mean, states[second] - other_mean
+            squares[first], squares[second] = spread * spread, other_spread * other_spread

@@ -21,7 +21,7 @@ from pidsync_net.models.codegen import PlantFunctions, load
 from pidsync_net.models.expression import FUNCTIONS, sign
 from pidsync_net.simulation import bare_kernel, kernel
 
-Kernel = Callable[..., tuple[int, int, int]]
+Kernel = Callable[..., tuple[int, ...]]
 
 # Dividing by zero must give infinity, which ends the run as diverged, and not raise. The core
 # allocates nothing, and counting references to its many arrays would take most of its time.
@@ -68,17 +68,17 @@ def compiled_plant(source: str) -> PlantFunctions:
 
 @cache
 def compiled_bare_kernel(source: str, shape: bare_kernel.Shape, param_count: int) -> Kernel:
-    """Takes `Bare` with arrays, the parameters as a tuple, the ticks, and the three outputs."""
+    """Takes `Bare`, the parameters as a tuple, the first and the end tick, and `Rows`."""
     plant = map(numba.njit(no_cpython_wrapper=True, **_INLINED), _loaded(source))
     constants = {"_shape": shape, **dict(zip(("_a", "_b", "_c", "_d"), plant, strict=True))}
-    params, outputs = numba.typeof((0.0,) * param_count), numba.typeof((np.zeros(1),) * 3)
-    signature = _numba_type(bare_kernel.Bare), params, numba.int64, numba.int64, outputs
+    net, rows = _numba_type(bare_kernel.Bare), _numba_type(bare_kernel.Rows)
+    signature = net, numba.typeof((0.0,) * param_count), numba.int64, numba.int64, rows
     return _compile(_bare_entry, signature, f"{source}{shape}{param_count}", constants)
 
 
-def _bare_entry(net: Any, params: Any, first: int, count: int, outputs: Any) -> Any:
+def _bare_entry(net: Any, params: Any, first: int, end: int, rows: Any) -> Any:
     return bare_kernel.run_bare_ticks(
-        _as_pointers(net), _shape, _a, _b, _c, _d, params, first, count, _as_pointers(outputs)
+        _as_pointers(net), _shape, _a, _b, _c, _d, params, first, end, _as_pointers(rows)
     )
 
 

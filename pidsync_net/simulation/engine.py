@@ -33,7 +33,7 @@ def require_built_in(plan: Plan) -> None:
 def rehearse(plan: Plan, compiled: bool, progress: Progress = lambda _: None) -> Outcome:
     """A simulation that records nothing."""
     began, tally = time.monotonic(), Tally()
-    simulation = Simulation(plan, compiled)
+    simulation = Simulation(plan, compiled, is_recorded=False)
     started = time.monotonic()
     for block in simulation.blocks():
         tally.add(block, simulation.layout)

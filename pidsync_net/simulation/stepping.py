@@ -15,11 +15,13 @@ from pidsync_net.plan.plan import Plan
 from pidsync_net.results.folder import layout_of
 from pidsync_net.results.layout import Block
 from pidsync_net.results.outcome import Halt
-from pidsync_net.simulation.bare_kernel import Shape, bare_of, run_bare_ticks
+from pidsync_net.simulation.bare_kernel import Rows, Shape, bare_of, run_bare_ticks
 from pidsync_net.simulation.kernel import run_ticks
 
 # Plain Python does about this many plant steps and link updates in the time that numba needs.
 _STEPS_WORTH_COMPILING = 4_000_000
+# Compiled code cannot be interrupted, so a call that skips ticks is still kept short.
+_BLOCKS_A_CALL = 100
 # The threads of a sweep then share one compilation.
 _compiling = threading.Lock()
 
@@ -39,22 +41,29 @@ def repays_compiling(plan: Plan, runs: int = 1) -> bool:
 
 
 class Simulation:
-    def __init__(self, plan: Plan, compiled: bool) -> None:
-        """`compiled` asks for numba, which is used if it is installed."""
+    """`compiled` asks for numba, which is used if it is installed.
+
+    Blocks may skip the ticks that neither the recording nor the verdict needs.
+    """
+
+    def __init__(self, plan: Plan, compiled: bool, is_recorded: bool = True) -> None:
         self.halt: Halt | None = None
-        self.layout = layout_of(plan, "simulate")
+        self.layout = layout = layout_of(plan, "simulate")
         self._compiled = compiled and can_compile()
         net, plant = build_tables(plan.common, plan.agents), plan.common["plant"]
         kinds = expressions_of(plan.common, plan.agents)
-        self._is_bare = is_bare(net) and plan.scenario.has_equal_agents
-        self._net: Any = bare_of(net) if self._is_bare else net
+        self._is_bare = (
+            is_bare(net) and plan.scenario.has_equal_agents and not layout.tracks_distance
+        )
+        every = layout.every if is_recorded else layout.ticks
+        self._net: Any = bare_of(net, every, layout.first_judged_tick) if self._is_bare else net
         self._params = tuple(plant["params"].values())
         # numpy adds a single state's column in another order, which would change the last bit.
-        gives_squares = self._compiled and net.order > 1 and self.layout.leader is None
+        gives_squares = self._compiled and net.order > 1 and layout.leader is None
         self._shape = Shape(
             net.order, net.integral_order, bool(net.disturbance_kind), gives_squares
         )
-        self._squares = self._room(0)
+        self._squares = self._room(layout.block_ticks * len(net.state) * gives_squares)
         self._kernel: Any = run_bare_ticks if self._is_bare else run_ticks
         self._plant: tuple[Any, ...] = plant_functions(plant, kinds)
         if self._compiled:
@@ -63,15 +72,13 @@ class Simulation:
 
     def blocks(self) -> Iterator[Block]:
         """Until the run's end or a halt."""
-        samples, size = self.layout.ticks + 1, self.layout.block_ticks
-        for first in range(0, samples, size):
-            step = self._bare_block if self._is_bare else self._block
-            block, agent, status = step(first, min(size, samples - first))
+        tick, step = 0, self._bare_block if self._is_bare else self._block
+        while tick <= self.layout.ticks and self.halt is None:
+            block, tick, agent, status = step(tick)
+            if status != RUNNING:
+                self.halt = Halt(tick, agent, status)
             if len(block.t):
                 yield block
-            if status != RUNNING:
-                self.halt = Halt(first + len(block.t), agent, status)
-                return
 
     def _compile(self, source: str) -> None:
         from pidsync_net.simulation import compiled
@@ -85,28 +92,27 @@ class Simulation:
     def _room(self, size: int) -> Any:
         return np.empty(size) if self._compiled else [0.0] * size
 
-    def _block(self, first: int, count: int) -> tuple[Block, int, int]:
+    def _block(self, first: int) -> tuple[Block, int, int, int]:
+        count = min(self.layout.block_ticks, self.layout.ticks + 1 - first)
         rows = self._room(count * int(self.layout.widths.sum()))
         done, agent, status = self._kernel(self._net, *self._plant, first, count, rows)
         table = np.asarray(rows, dtype=float).reshape(count, -1)[:done]
-        return self.layout.block(table, first), agent, status
+        return self.layout.block(table, first), first + done, agent, status
 
-    def _bare_block(self, first: int, count: int) -> tuple[Block, int, int]:
-        shape, size = self._shape, count * self._net.agents
-        widths = shape.order, 1, shape.order * shape.gives_squares
-        if len(self._squares) != size * widths[2]:
-            self._squares = self._room(size * widths[2])
-        outputs = self._room(size * shape.order), self._room(size), self._squares
+    def _bare_block(self, first: int) -> tuple[Block, int, int, int]:
+        shape, agents, count = self._shape, self._net.agents, self.layout.block_ticks
+        room, size = self._room, count * agents
+        rows = Rows(count, room(count), room(size * shape.order), room(size), self._squares)
+        end = min(self.layout.ticks + 1, first + count * (_BLOCKS_A_CALL if self._compiled else 1))
         given = () if self._compiled else (shape, *self._plant)
-        done, agent, status = self._kernel(self._net, *given, self._params, first, count, outputs)
-        states, inputs, squares = (
-            np.asarray(values, dtype=float).reshape(count, self._net.agents, width)[:done]
-            for values, width in zip(outputs, widths, strict=True)
+        tick, filled, agent, status = self._kernel(
+            self._net, *given, self._params, first, end, rows
         )
-        t, nothing = self.layout.times(first, done), np.empty((done, 0))
-        error = (
-            np.sqrt(squares.sum(axis=(1, 2)))
-            if shape.gives_squares
-            else self.layout.error(t, states)
-        )
-        return Block(t, error, states, inputs[:, :, 0], nothing, nothing, nothing), agent, status
+        t, inputs = np.asarray(rows.t)[:filled], np.reshape(rows.inputs, (count, agents))[:filled]
+        states = np.reshape(rows.states, (count, agents, shape.order))[:filled]
+        if shape.gives_squares:
+            error = np.sqrt(np.reshape(rows.squares, (count, -1))[:filled].sum(axis=1))
+        else:
+            error = self.layout.error(t, states)
+        nothing = np.empty((filled, 0))
+        return Block(t, error, states, inputs, nothing, nothing, nothing), tick, agent, status

@@ -151,3 +151,28 @@ def test_sweep_format_1_still_opens():
     # Two single integrators started at ±1, after five ticks at gains 1 and 2.
     errors = [point["final_error"] for point in open_sweep(folder).in_order()]
     assert errors == pytest.approx([2**0.5 * 0.98**5, 2**0.5 * 0.96**5])
+
+
+def test_compiled_points_on_threads_give_the_same_table_as_plain_ones_in_processes(monkeypatch):
+    arguments = [write_scenario(), "--vary=link.delay=0:40ms:20ms", "--repeats=2"]
+    plain = table_of(pidsync("sweep", *arguments))
+    monkeypatch.setattr("pidsync_net.simulation.stepping._STEPS_WORTH_COMPILING", 0)
+    monkeypatch.delattr("pidsync_net.experiments.workers.on_processes")
+    assert table_of(pidsync("sweep", *arguments)) == plain
+
+
+def test_an_interrupt_ends_compiled_points_that_would_run_for_long():
+    arguments = [
+        "sweep",
+        write_scenario(),
+        "--vary=duration=1,9e6",
+        "--set=duration=9e6",
+        "--jobs=1",
+    ]
+    with launch(*arguments) as command:
+        try:
+            wait_until(lambda: any(Path("runs").glob("*/points.jsonl")))
+            command.send_signal(signal.SIGINT)
+            assert "1 point(s) are kept" in command.communicate(timeout=30)[1]
+        finally:
+            command.kill()
