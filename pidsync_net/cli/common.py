@@ -14,6 +14,7 @@ from pidsync_net.files.output import to_json
 
 if TYPE_CHECKING:
     from pidsync_net.gains.design import Design
+    from pidsync_net.scenario.scenario import Scenario
 
 INTERRUPTED = 130
 Command = Callable[..., None]
@@ -46,12 +47,17 @@ def takes_scenario(command: Command) -> Command:
     return click.argument("path", metavar="SCENARIO", type=click.Path(path_type=Path))(command)
 
 
-def load_design(path: Path, overrides: Sequence[str]) -> "Design":
-    from pidsync_net.gains.design import design
+def read_scenario(path: Path, overrides: Sequence[str]) -> "Scenario":
     from pidsync_net.scenario.document import parse_override
     from pidsync_net.scenario.scenario import load_scenario
 
-    return design(load_scenario(path, [parse_override(text) for text in overrides]))
+    return load_scenario(path, [parse_override(text) for text in overrides])
+
+
+def load_design(path: Path, overrides: Sequence[str]) -> "Design":
+    from pidsync_net.gains.design import design
+
+    return design(read_scenario(path, overrides))
 
 
 def reports(command: Command) -> Command:

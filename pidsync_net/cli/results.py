@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from pidsync_net.cli.common import print_fields, print_json, reports, warn
+from pidsync_net.errors import InputError
 
 
 @click.command()
@@ -22,7 +23,12 @@ def export(folder: Path, target: Path, as_json: bool) -> None:
     """
     from pidsync_net.exports import formats
     from pidsync_net.results.recording import open_recording
+    from pidsync_net.results.sweep_record import TABLE, is_sweep
 
+    if is_sweep(folder):
+        raise InputError(
+            f"{folder}: a sweep keeps no samples. Its results are in {folder / TABLE}."
+        )
     recording = open_recording(folder)
     layout, samples = recording.layout, formats.export(recording, target)
     if samples < layout.samples:

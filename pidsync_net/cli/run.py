@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pidsync_net.experiments.conduct import Engine
     from pidsync_net.plan.plan import Plan
     from pidsync_net.results.outcome import Tally
+    from pidsync_net.scenario.scenario import Scenario
 
 
 def output_options(command: common.Command) -> common.Command:
@@ -68,6 +69,7 @@ def run(
       pidsync run starter.toml --hosts hosts.toml
     """
     from pidsync_net.experiments import engines
+    from pidsync_net.runtime.capacity import require_capacity
     from pidsync_net.runtime.cluster import joining_hosts
 
     if (listen or expect_hosts or keys or ports) and (
@@ -79,7 +81,10 @@ def run(
         )
     if plants and (hosts or listen):
         raise InputError("each host allows its own plants: use allow_plants, or `pidsync host`.")
-    plan, notices = _plan(path, overrides), list[str]()
+    scenario = common.read_scenario(path, overrides)
+    if not (listen or hosts):
+        require_capacity(scenario)  # Before the design, which is slow for so many agents.
+    plan, notices = _plan(scenario), list[str]()
     if listen and expect_hosts and keys:
         engine = engines.on_cluster(joining_hosts(listen, expect_hosts, keys, ports))
     elif hosts:
@@ -103,17 +108,17 @@ def simulate(path: Path, overrides: Sequence[str], **output: Any) -> None:
     """
     from pidsync_net.experiments.engines import simulator
 
-    plan, notices = _plan(path, overrides), list[str]()
+    plan, notices = _plan(common.read_scenario(path, overrides)), list[str]()
     engine = simulator(plan, notices)
     common.warn(notices)
     _conduct(plan, engine, **output)
 
 
-def _plan(path: Path, overrides: Sequence[str]) -> "Plan":
+def _plan(scenario: "Scenario") -> "Plan":
+    from pidsync_net.gains.design import design
     from pidsync_net.plan.plan import make_plan
 
-    design = common.load_design(path, overrides)
-    return make_plan(design.scenario, design)
+    return make_plan(scenario, design(scenario))
 
 
 def _conduct(

@@ -25,7 +25,7 @@ def on_this_machine(plan: Plan, plants: Sequence[str] = ()) -> Engine:
     from pidsync_net.runtime.cluster import one_machine
     from pidsync_net.runtime.external import require_allowed
 
-    require_capacity(plan)
+    require_capacity(plan.scenario)
     cluster = one_machine(plants)
     with located(plan.scenario.source):
         require_allowed(plan.agents, cluster.launches[0].table.allow_plants, "this machine")

@@ -8,7 +8,7 @@ from pidsync_net.cluster.placement import Offer, place
 from pidsync_net.errors import PidsyncError, listing
 from pidsync_net.runtime import wire
 from pidsync_net.runtime.briefing import Briefing
-from pidsync_net.runtime.capacity import require_room
+from pidsync_net.runtime.capacity import degrees_of, require_room
 from pidsync_net.runtime.crew import Crew
 from pidsync_net.runtime.external import require_allowed
 from pidsync_net.runtime.processes import describe_exit
@@ -106,9 +106,12 @@ def _place_agents(crew: Crew) -> None:
     shares = {
         x: [a for a in crew.plan.agents if crew.host_of[a["name"]] is hosts[x]] for x in hosts
     }
+    degrees = degrees_of(crew.plan.scenario)
     for name, agents in shares.items():
         hello, machine = hellos[name], str(hosts[name])
-        require_room(agents, hello["memory"], hello["descriptors"], machine)
+        require_room(
+            [degrees[x["name"]] for x in agents], hello["memory"], hello["descriptors"], machine
+        )
         require_allowed(agents, hello["plants"], machine)
     for name, agents in shares.items():
         crew.assign(hosts[name], [agent["name"] for agent in agents])

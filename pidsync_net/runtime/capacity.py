@@ -1,25 +1,33 @@
 """Refuses agents that a machine cannot hold, before any of them starts."""
 
+from collections import Counter
 from collections.abc import Sequence
 
-from pidsync_net.core.spec import AgentSpec
 from pidsync_net.errors import InputError, located
-from pidsync_net.plan.plan import Plan
 from pidsync_net.runtime.processes import allow_descriptors, memory_bytes
+from pidsync_net.scenario.scenario import Scenario
 
 _BYTES_PER_AGENT = 4 * 2**20
 _BYTES_PER_LINK = 64 * 2**10
 _SPARE_DESCRIPTORS = 128
 
 
-def require_capacity(plan: Plan) -> None:
+def require_capacity(scenario: Scenario) -> None:
     """For a run on this machine alone."""
-    with located(f"{plan.scenario.source}: network"):
-        require_room(plan.agents, memory_bytes(), allow_descriptors(2**16), "this machine")
+    degrees = list(degrees_of(scenario).values())
+    with located(f"{scenario.source}: network"):
+        require_room(degrees, memory_bytes(), allow_descriptors(2**16), "this machine")
 
 
-def require_room(agents: Sequence[AgentSpec], memory: int, allowed: int, machine: str) -> None:
-    degrees = [len(agent["links"]) + len(agent["listeners"]) for agent in agents]
+def degrees_of(scenario: Scenario) -> dict[str, int]:
+    """How many others each agent exchanges messages with."""
+    counts = Counter(
+        name for pair in {frozenset(arc[:2]) for arc in scenario.arcs} for name in pair
+    )
+    return {name: counts[name] for name in scenario.graph.names}
+
+
+def require_room(degrees: Sequence[int], memory: int, allowed: int, machine: str) -> None:
     needed = _BYTES_PER_AGENT * len(degrees) + _BYTES_PER_LINK * sum(degrees)
     # The coordinator has one per agent. An agent has a socket and two connections per neighbour.
     descriptors = max(len(degrees), 3 * max(degrees, default=0)) + _SPARE_DESCRIPTORS

@@ -153,10 +153,16 @@ def indexed_graph(
     return Graph(tuple(names), tuple(sorted(ordered)), directed)
 
 
+class TooLargeError(InputError):
+    pass
+
+
 def require_within_limits(agents: int, edges: int) -> None:
     for count, limit, what in ((agents, limits.AGENTS, "agents"), (edges, limits.EDGES, "edges")):
         if count > limit:
-            raise InputError(f"the network passes the limit of {limit:,} {what}. Make it smaller.")
+            raise TooLargeError(
+                f"the network passes the limit of {limit:,} {what}. Make it smaller."
+            )
 
 
 def _natural_order(name: str) -> tuple[list[str | int], str]:

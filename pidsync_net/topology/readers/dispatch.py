@@ -8,7 +8,7 @@ from pidsync_net import limits
 from pidsync_net.errors import InputError, located
 from pidsync_net.files.table import read_rows
 from pidsync_net.files.text import decode, read_bytes
-from pidsync_net.topology.graph import Graph, require_within_limits
+from pidsync_net.topology.graph import Graph, TooLargeError, require_within_limits
 from pidsync_net.topology.readers.arrays import read_mat, read_npy
 from pidsync_net.topology.readers.gml import read_gml
 from pidsync_net.topology.readers.graphml import read_graphml
@@ -60,8 +60,17 @@ def read_graph(path: Path, reading: Reading) -> Graph:
 
 
 def _read_table(text: str, reading: Reading) -> Graph:
-    if text.count("\n") > 2 * limits.EDGES + 1000:  # Each edge may be listed both ways.
-        require_within_limits(0, limits.EDGES + 1)
+    lines = text.count("\n")
+    require_within_limits(0, (lines - 1000) // 2)  # Each edge may be listed both ways.
+    if lines > 2 * limits.AGENTS:
+        # Its beginning often shows in a second that it has too many agents.
+        beginning = "\n".join(text.split("\n", limits.AGENTS + 1000)[:-1])
+        try:
+            _read_table(beginning, replace(reading, notices=[]))
+        except TooLargeError:
+            raise
+        except InputError:
+            pass
 
     def just_the_weight(data: re.Match[str]) -> str:
         weight = _NETWORKX_WEIGHT.search(data[0])

@@ -1,5 +1,7 @@
 """A table of cells, which holds either an edge list or a matrix, perhaps with labels."""
 
+import contextlib
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from pidsync_net.topology.readers.matrix import graph_of_matrix
 from pidsync_net.topology.readers.reading import Reading, setting
 
 _MOST_TITLE_ROWS = 4
+_PLAIN = re.compile(r"[0-9.eE+-]*")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -76,8 +79,8 @@ def _partly_labelled(rows: list[Row]) -> _Square | None:
         square = _Square(_without_labels(rows), None, beside)
     if square is None or not _is_mostly_entries(square.rows[0].cells):
         return None
-    is_clean = all(_is_entry(cell) for row in square.rows for cell in row.cells)
-    return square if is_clean or len(square.rows) > 3 else None
+    cells = (cell for row in square.rows for cell in row.cells)
+    return square if len(square.rows) > 3 or all(map(_is_entry, cells)) else None
 
 
 def _is_entry(cell: str) -> bool:
@@ -128,6 +131,10 @@ def _values(square: _Square) -> np.ndarray:
     for index, row in enumerate(square.rows):
         if len(row.cells) > size:
             raise InputError(f"line {row.line}: it has more than {size} entries. Remove the rest.")
+        if _PLAIN.fullmatch("".join(row.cells)):
+            with contextlib.suppress(ValueError):
+                values[index, : len(row.cells)] = row.cells
+                continue
         for column, cell in enumerate(row.cells):
             if cell != "0" and (cell or not square.beside):
                 values[index, column] = (
