@@ -25,7 +25,7 @@ from pidsync_net.results.recording import open_recording
 
 PIDSYNC = [sys.executable, "-m", "pidsync_net"]
 ROOT = Path(__file__).parent.parent
-_DEADLINE = 900
+_DEADLINE = 150
 _MPIRUN = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--bind-to", "none"]
 # Shared memory between the ranks, and loopback for the rest.
 for setting in ("mpi_yield_when_idle 1", "pml ob1", "btl self,vader", "oob_tcp_if_include lo"):

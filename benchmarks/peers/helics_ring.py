@@ -1,6 +1,6 @@
 """HELICS: a forked value federate per agent, around one broker."""
 
-import socket
+import random
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -41,8 +41,8 @@ def agent(job: dict[str, Any], index: int, pipe: Connection) -> None:
 
 if __name__ == "__main__":
     pipes = fork_agents(agent, read_job())  # Before the broker starts its threads.
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    # Its cores take the ports above this one, so it must lie below those that the system hands out.
+    port = random.randrange(15_000, 30_000)
     broker = h.helicsCreateBroker(CORE, "", f"--federates={len(pipes)} --local --port={port}")
     for pipe in pipes:
         pipe.send(f"--broker=127.0.0.1 --brokerport={port}")
