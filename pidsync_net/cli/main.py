@@ -1,5 +1,7 @@
 """The command group. Commands import their machinery when called, which keeps --help quick."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -36,5 +38,8 @@ def main() -> None:
       pidsync report first
       pidsync sweep starter.toml --vary link.delay=0:100ms:10ms
     """
+    # Searching the libraries' long-lived objects for cycles would take a fifth of a command's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack λ, or a name.
