@@ -8,8 +8,10 @@ from pidsync_net.core.tables import MATCHED, PREDICT, Advance, Floats, Tables, T
 def add_gaps(
     total: float, gains: Floats, gain: int, history: Floats, theirs: int, mine: int, order: int
 ) -> float:
-    for k in range(order):
+    k = 0
+    while k < order:  # In plain Python, making a range costs as much as the sum.
         total += gains[gain + k] * (history[theirs + k] - history[mine + k])
+        k += 1
     return total
 
 
@@ -64,8 +66,8 @@ def bare_coupling(
 
     A link's sample begins at `slot` + `sources[link]`, and the agent's own at `mine`.
     """
-    total = 0.0
-    for link in range(first_link, end_link):
+    total, link = 0.0, first_link
+    while link < end_link:
         theirs, gain = slot + sources[link], link * (integral_order + order)
         total = add_gaps(total, gains, gain + integral_order, history, theirs, mine, order)
         if integral_order:
@@ -74,6 +76,7 @@ def bare_coupling(
                 terms += gains[gain + k] * integrals[first + k]
             total += terms
             integrate(integrals, first, integral_order, period, history[theirs] - history[mine])
+        link += 1
     return total
 
 

@@ -94,18 +94,21 @@ def _bare_ticks(agent: "Agent", unsent: Floats) -> int:
     links, is_matched, step = len(sources), net.compensation == MATCHED, period / net.substeps
     offsets = [substep * step for substep in range(net.substeps)]
     exchange, ahead, provided = agent.neighbours.exchange, _ticks_held_back(agent), -1
-    gain, clock = 0.0, time.monotonic
+    swap, gain, clock = agent.neighbours.swap, 0.0, time.monotonic
     for tick in agent.ticks:
         now, t = tick % depth * order, tick * period
         transform(state, 0, history, now, params)
-        unsent += history[now : now + order]
-        if tick > provided:
-            provided = exchange(unsent, ahead, tick)
+        if delay:
+            unsent += history[now : now + order]
+            if tick > provided:
+                provided = exchange(unsent, ahead, tick)
+        else:
+            swap(history[now : now + order], tick)
         for value in state:
             if not -STATE_LIMIT <= value <= STATE_LIMIT:
                 return DIVERGED
         before, gain = gain, input_gain(state, 0, t, params)
-        if has_vanished(gain, before):
+        if (gain != before or not gain) and has_vanished(gain, before):
             return GAIN_VANISHED
         then = (tick - delay) % depth * order
         mine, heard = then if is_matched else now, links if tick >= delay else 0

@@ -132,6 +132,34 @@ class Neighbours:
             return tick
         return min([tick + ahead - len(unsent) // self._width, *map(add, received, lags)])
 
+    def swap(self, sample: Floats, tick: int) -> None:
+        """`exchange` for `bare` tables with no delay, where every message is one next sample."""
+        received, width, self.next_stamp = self.received, self._width, tick + 1
+        for token, socket in self._audience.values():
+            try:  # noqa: SIM105
+                _send_frame(socket, self._pack((token, tick, sample, ())), _NO_WAIT)
+            except zmq.Again:
+                pass
+        while min(received) < tick:
+            try:
+                if len(frame := self._recv()) > self._largest_frame:
+                    raise ValueError
+                token, stamp, values, integrals = unpackb(frame)
+                link = self._link_of[token]
+                sum(values)  # Raises unless they are all numbers.
+                if stamp != received[link] + 1 or len(values) != width or integrals:
+                    raise ValueError
+                if link < self.heard:
+                    at = self._rings[link] + stamp % self._depth * width
+                    self._history[at : at + width] = values
+                received[link] += 1
+                continue
+            except zmq.Again:
+                pass
+            except (ValueError, TypeError, KeyError):
+                self.dropped += 1
+            self._idle()
+
     def send(self, values: Floats) -> None:
         """The agent's samples from `next_stamp` on. It never waits: a full queue loses them."""
         stamp, pack = self.next_stamp, self._pack
