@@ -3,8 +3,10 @@
 import importlib
 
 import click
+import psutil
 
 PARTS = ("lockstep", "scale", "simulation", "commands", "design", "realtime", "dashboard", "fleet")
+_MOST_STOLEN = 3
 
 
 @click.command()
@@ -16,7 +18,10 @@ def main(parts: tuple[str, ...], repeats: int) -> None:
     """Run some PARTS, or all. They need Linux, and all take about 20 minutes on two cores."""
     for part in parts or PARTS:
         print(f"## {part}\n", flush=True)
+        psutil.cpu_times_percent()
         importlib.import_module(f"benchmarks.{part}").main(repeats)
+        if (stolen := psutil.cpu_times_percent().steal) > _MOST_STOLEN:
+            print(f"The hypervisor took {stolen:.0f}% of the time. Repeat this part.\n")
 
 
 main()

@@ -32,7 +32,13 @@ CHECKS = (("grid:5x6", 1000, False), ("regular:30", 800, False), ("small_world:3
 
 def main(repeats: int) -> None:
     repeats = min(repeats, 3)
-    rows = [["the monitor, per agent-step, µs", spread([_intake() for _ in range(repeats)])]]
+    rows = [
+        [name, spread([measure() for _ in range(repeats)])]
+        for name, measure in (
+            ("the monitor in real time, per agent-step, µs", _intake),
+            ("an agent with four neighbours in real time, per tick, µs", _paced_tick),
+        )
+    ]
     for who, each in zip(
         ("coordinator", "host"),
         zip(*(_start_up() for _ in range(repeats)), strict=True),
@@ -58,7 +64,9 @@ def main(repeats: int) -> None:
 
 def _intake() -> float:
     """Unpacking, joining and recording the reports of 10,000 agents. ZeroMQ's part is left out."""
-    layout = Layout([str(k) for k in range(10_000)], 2, 0.02, 239, 1e-3, paced=True)
+    count = 10_000
+    links = [[(k + step) % count, k] for k in range(count) for step in (-2, -1, 1, 2)]
+    layout = Layout([str(k) for k in range(count)], 2, 0.02, 239, 1e-3, links, paced=True)
     assembler, size = Assembler(layout, layout.ticks), layout.report_ticks
     rows = np.ones((size, layout.widths[0])).tobytes()
     with tempfile.TemporaryDirectory() as folder, Recorder(Path(folder), layout) as recorder:
@@ -72,6 +80,24 @@ def _intake() -> float:
         return 1e6 * (time.process_time() - started) / len(layout.agents) / recorder.tally.samples
 
 
+def _paced_tick() -> float:
+    """Of the agents alone, at 50 Hz."""
+    edges = [[k + 1, (k + step) % AGENTS + 1] for k in range(AGENTS) for step in (1, 2)]
+    keys = {"clock": "realtime", "period": 0.02, "duration": 600, "network": {"edges": edges}}
+    with Job(AGENTS, 1, keys=keys).launched("run") as (process, out):
+        agents = [
+            psutil.Process(pid) for pid in wait_for_start(process, out)["agent_pids"].values()
+        ]
+        before, began = _processor_time(agents), time.monotonic()
+        time.sleep(5)
+        ticks = (time.monotonic() - began) / keys["period"]
+        return 1e6 * (_processor_time(agents) - before) / AGENTS / ticks
+
+
+def _processor_time(processes: list[psutil.Process]) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
 def _start_up() -> tuple[float, float]:
     """The coordinator's and the host's time for each further agent, from 100 and 600 agents."""
     totals = []
@@ -81,8 +107,8 @@ def _start_up() -> tuple[float, float]:
         with job.launched("run") as (process, out):
             wait_for_start(process, out)
             root = psutil.Process(process.pid)
-            below = sum(sum(x.cpu_times()[:2]) for x in root.children(recursive=True))
-            totals.append(np.array([sum(root.cpu_times()[:2]), below]))
+            below = root.children(recursive=True)
+            totals.append(np.array([_processor_time([root]), _processor_time(below)]))
     coordinator, host = 1000 * (totals[1] - totals[0]) / 500
     return coordinator, host
 

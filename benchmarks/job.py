@@ -103,7 +103,8 @@ class Job:
                 raise RuntimeError(f"{contender} ended early: {summary['reason']}")
             (last,) = deque(open_recording(out).blocks(), maxlen=1)
             rate = self.ticks / summary["run_seconds"]
-            return Timing(_start_of(out) - launched, rate, last.states[-1], summary)
+            started = datetime.fromisoformat(_start_event(out)["time"]).timestamp()
+            return Timing(started - launched, rate, last.states[-1], summary)
 
     def checked(self, contender: str) -> Timing:
         """It must reach the final states of a numpy loop that shares no code with the product."""
@@ -154,12 +155,13 @@ def final_states(agents: int, ticks: int, delay_ticks: int) -> np.ndarray:
     return np.column_stack([x, v])
 
 
-def wait_for_start(process: subprocess.Popen[str], out: Path) -> None:
+def wait_for_start(process: subprocess.Popen[str], out: Path) -> dict[str, Any]:
     deadline = time.monotonic() + _DEADLINE
-    while not _start_of(out):
+    while not (event := _start_event(out)):
         if process.poll() is not None or time.monotonic() > deadline:
             raise RuntimeError("the run did not start")
         time.sleep(0.1)
+    return event
 
 
 def pss_of(process: subprocess.Popen[str]) -> float:
@@ -170,11 +172,10 @@ def pss_of(process: subprocess.Popen[str]) -> float:
     return total / 1e6
 
 
-def _start_of(out: Path) -> float:
+def _start_event(out: Path) -> dict[str, Any]:
     path = out / "events.jsonl"
     lines = path.read_text().split("\n")[:-1] if path.exists() else []
-    starts = (event for event in map(json.loads, lines) if event["event"] == "started")
-    return next((datetime.fromisoformat(event["time"]).timestamp() for event in starts), 0.0)
+    return next((event for event in map(json.loads, lines) if event["event"] == "started"), {})
 
 
 def _family(process: subprocess.Popen[str]) -> list[psutil.Process]:
