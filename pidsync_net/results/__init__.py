@@ -1,1 +1,1 @@
-"""Run folders: recording, verdict, figure and export."""
+"""Run and sweep folders: writing them, reading them, and the verdict."""
