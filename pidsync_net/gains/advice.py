@@ -11,6 +11,8 @@ from pidsync_net.scenario.schema import ChoicesTable
 from pidsync_net.scenario.times import format_seconds
 
 _NAMES = {"algorithm1": "Algorithm 1", "algorithm2": "Algorithm 2", "tuned": "tuning"}
+_WHAT_HELPS = "Less delay, a shorter period or more edges would help."
+_NOTICEABLY_FASTER = 1.01
 
 
 def about_given_gains(prediction: Prediction, scenario: Scenario) -> list[str]:
@@ -47,9 +49,11 @@ def about_search(goal: Goal, gains: Gains, scenario: Scenario, loops: Loops) -> 
             + (f"of all, since there are none {kept}." if tier == FRAGILE else f"{kept}.")
         )
     if method == "tuned":
-        return [text + (" Less delay, a shorter period or more edges would help." * (rate > 0))]
+        return [f"{text} {_WHAT_HELPS}" if rate > 0 else text]
     rival = gains if method == "algorithm2" else algorithm2_rival(goal, scenario)
     tuned = goal.loop.rate(tuned_gains(goal, rival).by_mode, goal.delay)
+    if rate > 0 and tuned < _NOTICEABLY_FASTER * rate:
+        return [f'{text} method = "tuned" is no faster. {_WHAT_HELPS}']
     outlook = f"would reach {tuned:.3g}/s" if tuned > 0 else "finds nothing stable either"
     return [f'{text} method = "tuned" {outlook}.']
 

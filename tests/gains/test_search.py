@@ -81,6 +81,13 @@ def test_a_shortfall_keeps_its_margin_and_says_what_tuning_would_reach():
         assert design_of(**RING, control=stressed).prediction.rate > 0
 
 
+def test_tuning_is_not_suggested_where_it_gains_nothing():
+    # A single integrator has one gain, and Algorithm 2 can give it any positive value.
+    design = design_of(**RING, agent={"model": "single_integrator"}, control={"rate": 999})
+    (warning,) = design.warnings
+    assert '"tuned" is no faster. Less delay' in warning
+
+
 @pytest.mark.parametrize(
     ("model", "integral_order", "rate"),
     [
