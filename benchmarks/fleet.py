@@ -11,17 +11,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import msgpack
 import numpy as np
 import psutil
 import tomli_w
 
 import pidsync_net as ps
+from benchmarks import intake
 from benchmarks.job import PIDSYNC, ROOT, Job, wait_for_start
 from benchmarks.report import in_turns, print_table, ratios, spread
-from pidsync_net.results.layout import Layout
-from pidsync_net.results.recorder import Recorder
-from pidsync_net.runtime.assembler import Assembler
 from pidsync_net.runtime.processes import core_count
 
 AGENTS = 30
@@ -35,7 +32,7 @@ def main(repeats: int) -> None:
     rows = [
         [name, spread([measure() for _ in range(repeats)])]
         for name, measure in (
-            ("the monitor in real time, per agent-step, µs", _intake),
+            ("the monitor in real time, per agent-step, µs", intake.time_per_step),
             ("an agent with four neighbours in real time, per tick, µs", _paced_tick),
         )
     ]
@@ -60,24 +57,6 @@ def main(repeats: int) -> None:
             _fit_and_check(in_turns(repeats, cases))
         finally:
             lab.tear_down()
-
-
-def _intake() -> float:
-    """Unpacking, joining and recording the reports of 10,000 agents. ZeroMQ's part is left out."""
-    count = 10_000
-    links = [[(k + step) % count, k] for k in range(count) for step in (-2, -1, 1, 2)]
-    layout = Layout([str(k) for k in range(count)], 2, 0.02, 239, 1e-3, links, paced=True)
-    assembler, size = Assembler(layout, layout.ticks), layout.report_ticks
-    rows = np.ones((size, layout.widths[0])).tobytes()
-    with tempfile.TemporaryDirectory() as folder, Recorder(Path(folder), layout) as recorder:
-        started = time.process_time()
-        for first in range(0, layout.ticks, size):
-            frame = msgpack.packb((first, rows, 0))
-            for agent in range(len(layout.agents)):
-                assembler.add(agent, *msgpack.unpackb(frame))
-            for table in assembler.blocks():
-                recorder.add(layout.block(table, recorder.tally.samples))
-        return 1e6 * (time.process_time() - started) / len(layout.agents) / recorder.tally.samples
 
 
 def _paced_tick() -> float:

@@ -19,11 +19,14 @@ def main(repeats: int) -> None:
 
 def _against_numpy(agents: int, least: float, repeats: int) -> list[list[str]]:
     job = Job(agents, 30_000_000 // agents)
+    # A limit that is never reached changes no result, but needs the general kernel.
+    limited = {"agent": {"model": "van_der_pol", "input_limit": 1e9}}
     contenders = {
         "numpy loop": (job, "numpy_loop"),
         "numpy loop that records": (replace(job, options=("record",)), "numpy_loop"),
         "simulate": (job, "simulate"),
         "simulate, record_every = 100": (replace(job, keys={"record_every": 100}), "simulate"),
+        "simulate, general kernel": (replace(job, keys=limited), "simulate"),
     }
     runs = in_turns(repeats, {x: partial(Job.checked, *how) for x, how in contenders.items()})
     times = {name: [1e9 / agents / run.rate for run in each] for name, each in runs.items()}
@@ -36,7 +39,7 @@ def _against_numpy(agents: int, least: float, repeats: int) -> list[list[str]]:
             for name, each in (*times.items(), ("writing as many bytes, alone", writing))
         ],
     )
-    loop, recording_loop, ours, thinned = times.values()
+    loop, recording_loop, ours, thinned, _ = times.values()
     pairs = {
         "only ours recording": (loop, ours),
         "both recording": (recording_loop, ours),

@@ -1,0 +1,76 @@
+"""The monitor's work for 10,000 agents in real time: receiving, joining and recording reports."""
+
+import multiprocessing
+import tempfile
+import time
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import zmq
+
+from pidsync_net.results.layout import Layout
+from pidsync_net.results.recorder import Recorder
+from pidsync_net.runtime import wire
+from pidsync_net.runtime.assembler import Assembler
+
+AGENTS = 10_000
+_CONNECTIONS = 400
+_DEADLINE_MS = 60_000
+
+
+def time_per_step() -> float:
+    """The processor's µs for an agent-step, ZeroMQ's thread and CURVE included."""
+    layout, (public, secret) = _layout(), zmq.curve_keypair()
+    assembler, waiting = Assembler(layout, layout.ticks), AGENTS * len(_first_ticks(layout))
+    with (
+        zmq.Context() as context,
+        wire.new_socket(context, zmq.PULL) as intake,
+        tempfile.TemporaryDirectory() as folder,
+        Recorder(Path(folder), layout) as recorder,
+    ):
+        intake.curve_server, intake.curve_secretkey = True, secret
+        intake.rcvhwm, intake.backlog = 64, _CONNECTIONS
+        port = intake.bind_to_random_port("tcp://127.0.0.1")
+        spawning = multiprocessing.get_context("spawn")
+        sender = spawning.Process(target=_send, args=(port, public), daemon=True)
+        sender.start()
+        intake.poll(_DEADLINE_MS)
+        started = time.process_time()
+        while waiting:
+            if not intake.poll(_DEADLINE_MS):
+                raise RuntimeError("the reports did not come")
+            for frames in wire.waiting_frames(intake):
+                assembler.add(*msgpack.unpackb(frames[0].bytes))
+                waiting -= 1
+            for table in assembler.blocks():
+                recorder.add(layout.block(table, recorder.tally.samples))
+        seconds = time.process_time() - started
+        sender.join()
+    return 1e6 * seconds / AGENTS / recorder.tally.samples
+
+
+def _layout() -> Layout:
+    links = [[(k + step) % AGENTS, k] for k in range(AGENTS) for step in (-2, -1, 1, 2)]
+    return Layout([str(k) for k in range(AGENTS)], 2, 0.02, 239, 1e-3, links, paced=True)
+
+
+def _first_ticks(layout: Layout) -> range:
+    return range(0, layout.ticks, layout.report_ticks)
+
+
+def _send(port: int, server_key: bytes) -> None:
+    layout = _layout()
+    rows = np.ones((layout.report_ticks, layout.widths[0])).tobytes()
+    context = zmq.Context()
+    outboxes = [context.socket(zmq.PUSH) for _ in range(_CONNECTIONS)]
+    for outbox in outboxes:
+        outbox.curve_publickey, outbox.curve_secretkey = zmq.curve_keypair()
+        outbox.curve_serverkey, outbox.immediate, outbox.sndtimeo = server_key, 1, _DEADLINE_MS
+        outbox.connect(f"tcp://127.0.0.1:{port}")
+    for outbox in outboxes:
+        outbox.poll(_DEADLINE_MS, zmq.POLLOUT)
+    for first in _first_ticks(layout):
+        for agent in range(AGENTS):
+            outboxes[agent % _CONNECTIONS].send(msgpack.packb((agent, first, rows, 0)))
+    context.destroy(linger=_DEADLINE_MS)
