@@ -9,10 +9,12 @@ import msgpack
 import numpy as np
 import zmq
 
+from pidsync_net.cluster.keys import KeyPair, new_pair
 from pidsync_net.results.layout import Layout
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.runtime import wire
 from pidsync_net.runtime.assembler import Assembler
+from pidsync_net.runtime.gatekeeper import Gatekeeper
 
 AGENTS = 10_000
 _CONNECTIONS = 400
@@ -21,19 +23,16 @@ _DEADLINE_MS = 60_000
 
 def time_per_step() -> float:
     """The processor's µs for an agent-step, ZeroMQ's thread and CURVE included."""
-    layout, (public, secret) = _layout(), zmq.curve_keypair()
+    layout, keys = _layout(), new_pair()
     assembler, waiting = Assembler(layout, layout.ticks), AGENTS * len(_first_ticks(layout))
-    with (
-        zmq.Context() as context,
-        wire.new_socket(context, zmq.PULL) as intake,
-        tempfile.TemporaryDirectory() as folder,
-        Recorder(Path(folder), layout) as recorder,
-    ):
-        intake.curve_server, intake.curve_secretkey = True, secret
-        intake.rcvhwm, intake.backlog = 64, _CONNECTIONS
-        port = intake.bind_to_random_port("tcp://127.0.0.1")
+    context = wire.new_context()
+    intake = wire.new_socket(context, zmq.PULL)
+    intake.rcvhwm = 64
+    Gatekeeper(context, {keys["public"]: "sender"})
+    endpoint = wire.listen(intake, keys=keys)
+    with tempfile.TemporaryDirectory() as folder, Recorder(Path(folder), layout) as recorder:
         spawning = multiprocessing.get_context("spawn")
-        sender = spawning.Process(target=_send, args=(port, public), daemon=True)
+        sender = spawning.Process(target=_send, args=(endpoint, keys), daemon=True)
         sender.start()
         intake.poll(_DEADLINE_MS)
         started = time.process_time()
@@ -47,6 +46,7 @@ def time_per_step() -> float:
                 recorder.add(layout.block(table, recorder.tally.samples))
         seconds = time.process_time() - started
         sender.join()
+    wire.close(context)
     return 1e6 * seconds / AGENTS / recorder.tally.samples
 
 
@@ -59,15 +59,14 @@ def _first_ticks(layout: Layout) -> range:
     return range(0, layout.ticks, layout.report_ticks)
 
 
-def _send(port: int, server_key: bytes) -> None:
+def _send(endpoint: wire.Endpoint, keys: KeyPair) -> None:
     layout = _layout()
     rows = np.ones((layout.report_ticks, layout.widths[0])).tobytes()
     context = zmq.Context()
     outboxes = [context.socket(zmq.PUSH) for _ in range(_CONNECTIONS)]
     for outbox in outboxes:
-        outbox.curve_publickey, outbox.curve_secretkey = zmq.curve_keypair()
-        outbox.curve_serverkey, outbox.immediate, outbox.sndtimeo = server_key, 1, _DEADLINE_MS
-        outbox.connect(f"tcp://127.0.0.1:{port}")
+        outbox.immediate, outbox.sndtimeo = 1, _DEADLINE_MS
+        wire.connect(outbox, endpoint, keys)
     for outbox in outboxes:
         outbox.poll(_DEADLINE_MS, zmq.POLLOUT)
     for first in _first_ticks(layout):
