@@ -9,12 +9,12 @@ import msgpack
 import numpy as np
 import zmq
 
-from pidsync_net.cluster.keys import KeyPair, new_pair
 from pidsync_net.results.layout import Layout
 from pidsync_net.results.recorder import Recorder
-from pidsync_net.runtime import wire
-from pidsync_net.runtime.assembler import Assembler
-from pidsync_net.runtime.gatekeeper import Gatekeeper
+from pidsync_net.runtime.monitor.assembler import Assembler
+from pidsync_net.runtime.transport import wire
+from pidsync_net.runtime.transport.authenticator import Gatekeeper
+from pidsync_net.runtime.transport.keys import KeyPair, new_pair
 
 AGENTS = 10_000
 _CONNECTIONS = 400

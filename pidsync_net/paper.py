@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pidsync_net.control.models.plant import Array
+from pidsync_net.control.models.precise import to_precise
 from pidsync_net.errors import InputError
 from pidsync_net.gains import collection, lyapunov
 from pidsync_net.gains.checker import CollectionCheck, as_stack, check_collection, collection_of
 from pidsync_net.gains.methods import as_doubles, dense_matrices
 from pidsync_net.gains.recursion import Values
-from pidsync_net.models.plant import Array
-from pidsync_net.models.precise import to_precise
 from pidsync_net.results.layout import DESIGN, SCENARIO
 from pidsync_net.results.recording import open_recording
 from pidsync_net.scenario.scenario import load_scenario

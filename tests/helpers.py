@@ -13,11 +13,11 @@ import tomli_w
 from click.testing import CliRunner
 
 from pidsync_net.cli.main import main
+from pidsync_net.engine.simulator import Simulation
 from pidsync_net.gains.design import design
-from pidsync_net.plan.plan import make_plan
 from pidsync_net.results.recording import open_recording
+from pidsync_net.scenario.plan import make_plan
 from pidsync_net.scenario.scenario import build_scenario
-from pidsync_net.simulation.stepping import Simulation
 
 ROOT = Path(__file__).parent.parent
 LAUNCH = ROOT / "launch"

@@ -13,11 +13,11 @@ from pidsync_net.api.values import plain
 from pidsync_net.errors import InputError, PidsyncError, PidsyncWarning
 from pidsync_net.experiments import engines
 from pidsync_net.experiments.axes import listed_axis, parse_axis
-from pidsync_net.experiments.conduct import Engine, conduct
+from pidsync_net.experiments.experiment import Engine, conduct
 from pidsync_net.experiments.sweep import Sweep, run_sweep
 from pidsync_net.gains import design as gain_design
-from pidsync_net.plan.plan import Plan, make_plan
 from pidsync_net.results.sweep_record import is_sweep
+from pidsync_net.scenario.plan import Plan, make_plan
 
 
 def design(scenario: Scenario | FilePath) -> Design:
@@ -89,7 +89,7 @@ def load(folder: FilePath) -> Result | SweepResult:
 
 def report(*results: Result | SweepResult | FilePath, out: FilePath | None = None) -> Path:
     """Writes the HTML report of a run, a sweep, or several runs laid over each other."""
-    from pidsync_net.pages.report import write_report
+    from pidsync_net.results.pages.report import write_report
 
     folders = [x.folder if isinstance(x, Result | SweepResult) else Path(x) for x in results]
     return write_report(folders, _path(out))[0]

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from pidsync_net.api.scenario import FilePath, Scenario
-from pidsync_net.exports.arrays import named_arrays
-from pidsync_net.exports.formats import export
-from pidsync_net.exports.tables import arrow_batch
+from pidsync_net.results.exports.arrays import named_arrays
+from pidsync_net.results.exports.formats import export
+from pidsync_net.results.exports.tables import arrow_batch
 from pidsync_net.results.layout import SCENARIO, SUMMARY, Array, Block
 from pidsync_net.results.recording import open_recording
 from pidsync_net.results.sweep_record import open_sweep

@@ -27,7 +27,7 @@ def keygen(folder: Path, hosts: Sequence[str], more_hosts: Sequence[str], as_jso
     Example:
       pidsync keygen keys --host rover1 rover2
     """
-    from pidsync_net.cluster.keys import generate_keys
+    from pidsync_net.runtime.transport.keys import generate_keys
 
     made = [str(path) for path in generate_keys(folder, [*hosts, *more_hosts])]
     if as_json:
@@ -81,10 +81,10 @@ def host(
     Example:
       pidsync host --join laptop:7400 --key rover1.key --agents 1
     """
-    from pidsync_net.cluster import addresses
-    from pidsync_net.cluster.keys import read_host_key
-    from pidsync_net.runtime.host import Host, HostOrder
-    from pidsync_net.runtime.wire import ON_LOOPBACK, Endpoint, Ticket
+    from pidsync_net.runtime.host.process import Host, HostOrder
+    from pidsync_net.runtime.transport import addresses
+    from pidsync_net.runtime.transport.keys import read_host_key
+    from pidsync_net.runtime.transport.wire import ON_LOOPBACK, Endpoint, Ticket
 
     if key is None:
         raise InputError(
@@ -140,8 +140,8 @@ def doctor(path: Path, timeout: float, as_json: bool) -> None:
     Example:
       pidsync doctor --hosts hosts.toml
     """
-    from pidsync_net.cluster.hosts_file import read_hosts_file
-    from pidsync_net.runtime.doctor import examine
+    from pidsync_net.runtime.coordinator.doctor import examine
+    from pidsync_net.runtime.coordinator.hosts_file import read_hosts_file
     from pidsync_net.scenario.times import format_seconds
 
     notices: list[str] = []

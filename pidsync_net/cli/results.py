@@ -21,7 +21,7 @@ def export(folder: Path, target: Path, as_json: bool) -> None:
       pidsync export first samples.csv
       pidsync export first fleet.mcap
     """
-    from pidsync_net.exports import formats
+    from pidsync_net.results.exports import formats
     from pidsync_net.results.recording import open_recording
     from pidsync_net.results.sweep_record import TABLE, is_sweep
 
@@ -62,7 +62,7 @@ def report(folders: Sequence[Path], out: Path | None, as_json: bool) -> None:
       pidsync report first
       pidsync report first delayed --out comparison.html
     """
-    from pidsync_net.pages.report import write_report
+    from pidsync_net.results.pages.report import write_report
 
     page, figures, notes = write_report(folders, out)
     warn(notes)

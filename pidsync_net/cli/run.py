@@ -13,9 +13,9 @@ from pidsync_net.cli.summary import summary_fields
 from pidsync_net.errors import InputError
 
 if TYPE_CHECKING:
-    from pidsync_net.experiments.conduct import Engine
-    from pidsync_net.plan.plan import Plan
+    from pidsync_net.experiments.experiment import Engine
     from pidsync_net.results.outcome import Tally
+    from pidsync_net.scenario.plan import Plan
     from pidsync_net.scenario.scenario import Scenario
 
 
@@ -69,8 +69,8 @@ def run(
       pidsync run starter.toml --hosts hosts.toml
     """
     from pidsync_net.experiments import engines
-    from pidsync_net.runtime.capacity import require_capacity
-    from pidsync_net.runtime.cluster import joining_hosts
+    from pidsync_net.runtime.coordinator.capacity import require_capacity
+    from pidsync_net.runtime.coordinator.cluster import joining_hosts
 
     if (listen or expect_hosts or keys or ports) and (
         hosts or not (listen and expect_hosts and keys)
@@ -116,7 +116,7 @@ def simulate(path: Path, overrides: Sequence[str], **output: Any) -> None:
 
 def _plan(scenario: "Scenario") -> "Plan":
     from pidsync_net.gains.design import design
-    from pidsync_net.plan.plan import make_plan
+    from pidsync_net.scenario.plan import make_plan
 
     return make_plan(scenario, design(scenario))
 
@@ -134,7 +134,7 @@ def _conduct(
     with ExitStack() as stack:
         options: dict[str, Any] = {"with_figure": not no_figure}
         if has_page := dashboard or dashboard_port is not None:
-            from pidsync_net.pages.dashboard import Dashboard
+            from pidsync_net.results.pages.dashboard import Dashboard
 
             page = stack.enter_context(Dashboard(plan.scenario, dashboard_port or 0))
             options["before_start"] = page.show
@@ -157,7 +157,7 @@ def _with_progress(
     plan: "Plan", engine: "Engine", out: Path | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     from pidsync_net.cli.progress import progress_bar
-    from pidsync_net.experiments.conduct import conduct
+    from pidsync_net.experiments.experiment import conduct
 
     with progress_bar(plan.common["ticks"] + 1, f"starting {len(plan.agents):,} agents") as update:
 

@@ -8,7 +8,7 @@ from pidsync_net.cli.design import named_gains
 from pidsync_net.errors import listing
 
 if TYPE_CHECKING:
-    from pidsync_net.plan.plan import Plan
+    from pidsync_net.scenario.plan import Plan
 
 
 def summary_fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str]]:

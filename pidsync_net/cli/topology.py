@@ -68,8 +68,8 @@ def _read(source: str, keys: dict[str, Any], notices: list[str]) -> "Graph":
 
 
 def _draw(graph: "Graph", title: str, target: Path) -> None:
-    from pidsync_net.figures.graph import graph_figure
-    from pidsync_net.figures.saving import SUFFIXES, save_figure
+    from pidsync_net.results.figures.graph import graph_figure
+    from pidsync_net.results.figures.saving import SUFFIXES, save_figure
 
     if target.suffix.lower() not in SUFFIXES:
         raise InputError(f"--draw {target}: end the name with one of {', '.join(SUFFIXES)}.")

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pidsync_net.errors import located
-from pidsync_net.experiments.conduct import Engine
-from pidsync_net.plan.plan import Plan
-from pidsync_net.simulation.engine import advice_on_speed, require_built_in, simulate
+from pidsync_net.experiments.experiment import Engine
+from pidsync_net.experiments.simulation import advice_on_speed, require_built_in, simulate
+from pidsync_net.scenario.plan import Plan
 
 if TYPE_CHECKING:
-    from pidsync_net.runtime.cluster import Cluster
+    from pidsync_net.runtime.coordinator.cluster import Cluster
 
 
 def simulator(plan: Plan, notices: list[str]) -> Engine:
@@ -21,9 +21,9 @@ def simulator(plan: Plan, notices: list[str]) -> Engine:
 
 
 def on_this_machine(plan: Plan, plants: Sequence[str] = ()) -> Engine:
-    from pidsync_net.runtime.capacity import require_capacity
-    from pidsync_net.runtime.cluster import one_machine
-    from pidsync_net.runtime.external import require_allowed
+    from pidsync_net.runtime.agent.external import require_allowed
+    from pidsync_net.runtime.coordinator.capacity import require_capacity
+    from pidsync_net.runtime.coordinator.cluster import one_machine
 
     require_capacity(plan.scenario)
     cluster = one_machine(plants)
@@ -33,9 +33,9 @@ def on_this_machine(plan: Plan, plants: Sequence[str] = ()) -> Engine:
 
 
 def on_launched_hosts(plan: Plan, path: Path, notices: list[str]) -> Engine:
-    from pidsync_net.cluster.hosts_file import read_hosts_file
-    from pidsync_net.cluster.placement import Offer, pinned_places
-    from pidsync_net.runtime.cluster import launched_hosts
+    from pidsync_net.runtime.coordinator.cluster import launched_hosts
+    from pidsync_net.runtime.coordinator.hosts_file import read_hosts_file
+    from pidsync_net.runtime.coordinator.placement import Offer, pinned_places
 
     hosts = read_hosts_file(path, notices)
     with located(path):
@@ -46,6 +46,6 @@ def on_launched_hosts(plan: Plan, path: Path, notices: list[str]) -> Engine:
 
 def on_cluster(cluster: "Cluster") -> Engine:
     # Imported late, since the runtime needs POSIX and `simulate` does not.
-    from pidsync_net.runtime import coordinator
+    from pidsync_net.runtime.coordinator import process as coordinator
 
     return Engine("run", partial(coordinator.run, cluster=cluster))

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pidsync_net.engine.simulator import repays_compiling
 from pidsync_net.errors import PidsyncError
 from pidsync_net.experiments.trial import real_trial, same_gains, simulated_trial
 from pidsync_net.gains.design import Design
-from pidsync_net.plan.plan import make_plan
 from pidsync_net.results.summary import Summary
+from pidsync_net.scenario.plan import make_plan
 from pidsync_net.scenario.scenario import build_scenario
 from pidsync_net.scenario.times import ticks_in
-from pidsync_net.simulation.stepping import repays_compiling
 
 # Near the margin the error falls slowly, so a run gets longer for as long as that lowers it.
 _STRETCHES = (1, 4, 16)

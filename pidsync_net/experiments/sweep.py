@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from pidsync_net import __version__, limits
+from pidsync_net.engine.simulator import can_compile, repays_compiling
 from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.experiments import workers
+from pidsync_net.experiments.simulation import advice_on_speed, require_built_in
 from pidsync_net.experiments.sweep_folder import SweepFolder, open_sweep_folder
 from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains
 from pidsync_net.gains.design import Design
-from pidsync_net.plan.plan import Plan, make_plan
 from pidsync_net.results.summary import Summary
 from pidsync_net.results.sweep_record import Axis
 from pidsync_net.runtime.processes import core_count
+from pidsync_net.scenario.plan import Plan, make_plan
 from pidsync_net.scenario.scenario import Scenario, build_scenario
-from pidsync_net.simulation.engine import advice_on_speed, require_built_in
-from pidsync_net.simulation.stepping import can_compile, repays_compiling
 
 # Threads set their points up one at a time. For more, a compilation in each process is cheaper.
 _MOST_POINTS_ON_THREADS = 500

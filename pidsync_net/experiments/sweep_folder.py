@@ -56,8 +56,8 @@ class SweepFolder:
     def finish(self, with_figure: bool) -> SweepRecord:
         record = open_sweep(self.path)
         if with_figure:
-            from pidsync_net.figures.saving import save_figure
-            from pidsync_net.figures.sweep import sweep_figure
+            from pidsync_net.results.figures.saving import save_figure
+            from pidsync_net.results.figures.sweep import sweep_figure
 
             save_figure(sweep_figure(record), self.path / FIGURE)
         self._write_table(record.columns())  # Last, since it marks the sweep as finished.

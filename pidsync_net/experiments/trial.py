@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from pidsync_net.errors import InputError
-from pidsync_net.experiments.conduct import conduct
 from pidsync_net.experiments.engines import on_this_machine
+from pidsync_net.experiments.experiment import conduct
+from pidsync_net.experiments.simulation import rehearse, require_built_in
 from pidsync_net.gains.design import Design, design
 from pidsync_net.gains.prediction import effective_loop
-from pidsync_net.plan.plan import make_plan
 from pidsync_net.results.outcome import Progress
 from pidsync_net.results.summary import Summary, judge
 from pidsync_net.results.sweep_record import RESULT_KEYS
+from pidsync_net.scenario.plan import make_plan
 from pidsync_net.scenario.scenario import Scenario
-from pidsync_net.simulation.engine import rehearse, require_built_in
 
 # Threads that both make many small numpy calls spend their time handing over the interpreter.
 _predicting = threading.Lock()

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pidsync_net.control.models.plant import Array
+from pidsync_net.control.models.precise import precise, to_precise
 from pidsync_net.errors import InputError
 from pidsync_net.gains.collection import Collection, collect
 from pidsync_net.gains.recursion import Level
-from pidsync_net.models.plant import Array
-from pidsync_net.models.precise import precise, to_precise
 
 _TOLERANCE = 1e-10
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from pidsync_net.control.models.plant import Array
 from pidsync_net.errors import InputError, located
 from pidsync_net.gains import advice, certificates, methods
 from pidsync_net.gains.certificates import Certificate
 from pidsync_net.gains.methods import Gains
 from pidsync_net.gains.prediction import Loops, Prediction, longest_period, predict
 from pidsync_net.gains.search import Goal
-from pidsync_net.models.plant import Array
 from pidsync_net.scenario.faults import extra_age
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.times import format_seconds

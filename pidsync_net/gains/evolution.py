@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pidsync_net.models.plant import Array
+from pidsync_net.control.models.plant import Array
 
 # Takes a row of parameters per candidate, and gives each a tier and a value within that tier.
 Score = Callable[[Array], tuple[Array, Array]]

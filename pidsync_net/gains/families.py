@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pidsync_net.control.models.plant import Array
 from pidsync_net.gains.collection import Collection
 from pidsync_net.gains.recursion import Values
-from pidsync_net.models.plant import Array
 from pidsync_net.scenario.schema import ChoicesTable
 
 # The paper's inequalities are strict, so a search keeps this far inside them.

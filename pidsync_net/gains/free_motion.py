@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pidsync_net.models.codegen import plant_functions
-from pidsync_net.models.plant import Array, Plant
+from pidsync_net.codegen.printer import plant_functions
+from pidsync_net.control.models.plant import Array, Plant
 
 STEPS = 2400
 _TRANSIENT = 800

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
+from pidsync_net.control.models.plant import Array
+from pidsync_net.control.models.precise import resolvent
 from pidsync_net.gains.polynomials import multiply, roots, squared_magnitude, values_at
-from pidsync_net.models.plant import Array
-from pidsync_net.models.precise import resolvent
 
 _APPROXIMATION_ORDER = 3
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.models.plant import Array
+from pidsync_net.control.models.plant import Array
 
 # Roots this much smaller than the largest are found again, without it.
 _RESOLVED = 1e-9

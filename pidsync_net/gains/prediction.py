@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pidsync_net.control.models.plant import Array
 from pidsync_net.gains.free_motion import FreeMotion, free_motion
 from pidsync_net.gains.linear_loop import LinearLoop
 from pidsync_net.gains.search import Loop
 from pidsync_net.gains.transverse_loop import TransverseLoop, spread_out
-from pidsync_net.models.plant import Array
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.times import ticks_in
 

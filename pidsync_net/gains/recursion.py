@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.models.precise import precise
+from pidsync_net.control.models.precise import precise
 
 Values = NDArray[Any]
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pidsync_net.control.models.plant import Array
 from pidsync_net.gains.evolution import evolve
 from pidsync_net.gains.families import Family
 from pidsync_net.gains.linear_loop import LinearLoop
 from pidsync_net.gains.transverse_loop import TransverseLoop, spread_out
-from pidsync_net.models.plant import Array
 
 Loop = LinearLoop | TransverseLoop
 

@@ -6,9 +6,9 @@ speaks of agents that are already close together. The interface is that of `Line
 
 import numpy as np
 
+from pidsync_net.control.models.plant import Array
 from pidsync_net.gains.free_motion import STEPS, FreeMotion
 from pidsync_net.gains.linear_loop import LinearLoop, sampled_plant
-from pidsync_net.models.plant import Array
 
 _STEPS_BETWEEN_NORMS = 24
 _MOST_MODES = 48

@@ -13,10 +13,10 @@ import tomli_w
 from pidsync_net import __version__
 from pidsync_net.errors import InputError
 from pidsync_net.files.output import replacing, to_json, write_text, writing
-from pidsync_net.plan.plan import Plan
 from pidsync_net.results import layout
 from pidsync_net.results.distance import MOST_ROBOTS
 from pidsync_net.results.layout import Layout
+from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.scenario import Scenario
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.core.spec import PathSpec
+from pidsync_net.engine.spec import PathSpec
 from pidsync_net.results.reference import offsets_at, path_function, synchronization_error
 
 Array = NDArray[np.float64]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pidsync_net.core.spec import LEADER
+from pidsync_net.engine.spec import LEADER
 from pidsync_net.files.output import replacing, spreadsheet_encoding, spreadsheet_text
 from pidsync_net.results.layout import Array, Block, Layout
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.core.build import build_path
-from pidsync_net.core.reference import path_value
-from pidsync_net.core.spec import PathSpec
-from pidsync_net.models.codegen import plant_functions
-from pidsync_net.models.companion import companion_plant
+from pidsync_net.codegen.printer import plant_functions
+from pidsync_net.control.models.companion import companion_plant
+from pidsync_net.control.reference import path_value
+from pidsync_net.engine.build import build_path
+from pidsync_net.engine.spec import PathSpec
 
 Array = NDArray[np.float64]
 

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from pidsync_net.core.tick import DIVERGED
-from pidsync_net.plan.plan import Plan
+from pidsync_net.engine.tick import DIVERGED
 from pidsync_net.results.outcome import Halt, Outcome
+from pidsync_net.scenario.plan import Plan
 
 Summary = dict[str, Any]
 

@@ -5,15 +5,15 @@ import re
 import unicodedata
 from dataclasses import replace
 
+from pidsync_net.codegen.expression import FUNCTIONS, parse
+from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.models.affine import affine_plant
+from pidsync_net.control.models.builtin import MODELS
+from pidsync_net.control.models.companion import companion_plant
+from pidsync_net.control.models.linear import linear_plant
+from pidsync_net.control.models.lipschitz import Lipschitz, of_linear_plant, over_region
+from pidsync_net.control.models.plant import Plant
 from pidsync_net.errors import InputError, located, suggestion
-from pidsync_net.models.affine import affine_plant
-from pidsync_net.models.builtin import MODELS
-from pidsync_net.models.codegen import state_names
-from pidsync_net.models.companion import companion_plant
-from pidsync_net.models.expression import FUNCTIONS, parse
-from pidsync_net.models.linear import linear_plant
-from pidsync_net.models.lipschitz import Lipschitz, of_linear_plant, over_region
-from pidsync_net.models.plant import Plant
 from pidsync_net.scenario.schema import AgentTable, Settings
 
 

@@ -4,9 +4,9 @@ import math
 import re
 from dataclasses import dataclass, replace
 
-from pidsync_net.core.spec import ExternalSpec
+from pidsync_net.control.models.plant import Plant
+from pidsync_net.engine.spec import ExternalSpec
 from pidsync_net.errors import InputError, excerpt, located, suggestion
-from pidsync_net.models.plant import Plant
 from pidsync_net.scenario.fleet_schema import AgentKeys
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.topology.graph import Graph, agent_name

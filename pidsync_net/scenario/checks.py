@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from pidsync_net import limits
-from pidsync_net.core.spec import PlantSpec
+from pidsync_net.codegen.expression import parse
+from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.models.accuracy import substeps_needed
+from pidsync_net.control.models.plant import Plant
+from pidsync_net.engine.spec import PlantSpec
 from pidsync_net.errors import InputError, located
-from pidsync_net.models.accuracy import substeps_needed
-from pidsync_net.models.codegen import state_names
-from pidsync_net.models.expression import parse
-from pidsync_net.models.plant import Plant
 from pidsync_net.scenario.formation import Formation
 from pidsync_net.scenario.network import States
 from pidsync_net.scenario.schema import ControlTable, Settings

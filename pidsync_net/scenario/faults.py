@@ -6,10 +6,10 @@ import struct
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pidsync_net.core.build import build_faults
-from pidsync_net.core.links import admit, draw_fate, usable_stamp
-from pidsync_net.core.spec import FaultSpec, Steps, TraceSpec
-from pidsync_net.core.tables import LOST, NO_SAMPLE
+from pidsync_net.engine.build import build_faults
+from pidsync_net.engine.link_model import admit, draw_fate, usable_stamp
+from pidsync_net.engine.spec import FaultSpec, Steps, TraceSpec
+from pidsync_net.engine.tables import LOST, NO_SAMPLE
 from pidsync_net.scenario.links import Change, Profile
 from pidsync_net.scenario.times import ticks_in
 from pidsync_net.scenario.trace import Trace

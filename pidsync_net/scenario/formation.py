@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pidsync_net.control.models.plant import Array
 from pidsync_net.errors import InputError, listing, located
-from pidsync_net.models.plant import Array
 from pidsync_net.scenario.fleet_schema import ShapeKeys
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.times import ticks_in

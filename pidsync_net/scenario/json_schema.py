@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
-from pidsync_net.models.builtin import MODELS
+from pidsync_net.control.models.builtin import MODELS
 from pidsync_net.scenario import fields
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.times import parse_seconds

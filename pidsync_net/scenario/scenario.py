@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pidsync_net.control.models.lipschitz import Lipschitz
+from pidsync_net.control.models.plant import Plant
 from pidsync_net.errors import InputError, located
-from pidsync_net.models.lipschitz import Lipschitz
-from pidsync_net.models.plant import Plant
 from pidsync_net.scenario import checks
 from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
 from pidsync_net.scenario.bodies import Body, resolve_bodies

@@ -3,7 +3,7 @@
 import itertools
 
 from pidsync_net import limits
-from pidsync_net.core.spec import LEADER
+from pidsync_net.engine.spec import LEADER
 from pidsync_net.scenario.leader import Leader
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.topology.graph import Graph

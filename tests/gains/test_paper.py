@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from pidsync_net import paper
+from pidsync_net.control.models.precise import to_precise
 from pidsync_net.gains import collection
 from pidsync_net.gains.lyapunov import lyapunov_matrices
-from pidsync_net.models.precise import to_precise
 
 RING = laplacian_of(5, [[1, 2], [2, 3], [3, 4], [4, 5], [5, 1]])
 WEIGHTS = st.floats(0.2, 5)

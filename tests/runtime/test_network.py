@@ -10,7 +10,7 @@ import pytest
 import zmq
 from helpers import manual, pidsync, plan_of, recorded, samples_file, trajectory, write_scenario
 
-from pidsync_net.runtime.roster import Roster
+from pidsync_net.runtime.coordinator.registry import Roster
 
 
 @pytest.mark.parametrize(

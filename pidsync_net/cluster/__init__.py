@@ -1,1 +1,0 @@
-"""Several machines: keys, addresses, the hosts file, ssh, and placing the agents."""

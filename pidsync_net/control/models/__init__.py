@@ -1,0 +1,1 @@
+"""Plants: the built-in ones, their companion form, and bounds on them."""

@@ -1,0 +1,47 @@
+"""Whether the Runge-Kutta step is fine enough for a plant."""
+
+import math
+from collections.abc import Sequence
+
+from pidsync_net import limits
+from pidsync_net.codegen.printer import plant_functions
+from pidsync_net.engine.spec import PlantSpec
+
+# The error of one period, relative to the state, beyond which the step counts as too coarse.
+_TOLERANCE = 1e-3
+_PERIODS_TRIED = 100
+_STEP_BUDGET = 50_000
+
+
+def substeps_needed(
+    plant: PlantSpec, starts: Sequence[Sequence[float]], period: float, substeps: int
+) -> int:
+    """`substeps`, doubled until doubling it again hardly changes the unforced motion."""
+    advance = plant_functions(plant).advance
+    params = list(plant["params"].values())
+
+    def one_period(state: Sequence[float], t: float, steps: int) -> list[float]:
+        moved, step = list(state), period / steps
+        for index in range(steps):
+            advance(moved, 0, t + index * step, step, 0.0, 0.0, 0.0, params)
+        return moved
+
+    def is_fine(state: Sequence[float], steps: int) -> bool:
+        periods = max(1, min(_PERIODS_TRIED, _STEP_BUDGET // (steps * len(starts))))
+        size = first_size = math.hypot(*state)
+        for tick in range(periods):
+            coarse, fine = (one_period(state, tick * period, each) for each in (steps, 2 * steps))
+            size = max(size, math.hypot(*fine))
+            if not math.dist(coarse, fine) <= _TOLERANCE * size < math.inf:
+                return False
+            if size > 10 * (1 + first_size):
+                break  # The plant runs away by itself, which no step would cure.
+            state = fine
+        return True
+
+    steps = substeps
+    while steps <= limits.SUBSTEPS:
+        if all(is_fine(start, steps) for start in starts):
+            return steps
+        steps *= 2
+    return substeps

@@ -1,0 +1,70 @@
+"""One experiment from start to end: a folder, an engine's run, the summary and the figure."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from pidsync_net.engine.simulator import repays_compiling
+from pidsync_net.errors import PidsyncError
+from pidsync_net.experiments.simulation import rehearse
+from pidsync_net.files.output import to_json, write_text
+from pidsync_net.results.folder import RunFolder, create_run_folder
+from pidsync_net.results.layout import FIGURE, SUMMARY
+from pidsync_net.results.outcome import Outcome, Progress
+from pidsync_net.results.recording import Recording
+from pidsync_net.results.summary import Summary, judge, summarize
+from pidsync_net.results.sweep_record import outcome_of
+from pidsync_net.scenario.plan import Plan
+
+
+class Engine(NamedTuple):
+    name: str
+    run: Callable[[Plan, RunFolder, Progress], Outcome]
+
+
+def conduct(
+    plan: Plan,
+    engine: Engine,
+    out: Path | None,
+    progress: Progress = lambda _: None,
+    announce: Callable[[str], None] = lambda _: None,
+    with_figure: bool = True,
+    before_start: Callable[[RunFolder], None] = lambda _: None,
+) -> Summary:
+    folder = create_run_folder(plan, engine.name, out, announce)
+    before_start(folder)
+    outcome = engine.run(plan, folder, progress)
+    summary: Summary = summarize(plan, outcome) | {"out": str(folder.path)}
+    # A run that breaks off must be gone promptly, so nothing slow is done for it.
+    is_whole = outcome.tally.samples > 1 and not (outcome.interrupted or outcome.failure)
+    try:
+        folder.log(summary["status"], verdict=summary["verdict"], reason=summary["reason"])
+        if summary["timing"]:
+            summary["timing"]["likely_cause"] = is_whole and _blames_timing(plan, summary)
+        write_text(folder.path / SUMMARY, to_json(summary))
+        if is_whole and with_figure:
+            _draw(plan, Recording(folder.path, folder.layout), summary)
+    except PidsyncError as error:
+        if summary["status"] == "finished":
+            summary |= {"status": "failed", "reason": str(error)}
+    return summary
+
+
+def _blames_timing(plan: Plan, summary: Summary) -> bool:
+    """Whether the same gains and emulated faults do better under a perfect clock."""
+    if summary["free"] or any(agent["external"] for agent in plan.agents):
+        return False
+    ideal = judge(plan, rehearse(plan, repays_compiling(plan)))
+    return _standing(ideal) > _standing(summary)
+
+
+def _standing(summary: Summary) -> tuple[bool, bool]:
+    return summary["verdict"] == "synchronized", summary["free"]
+
+
+def _draw(plan: Plan, recording: Recording, summary: Summary) -> None:
+    from pidsync_net.results.figures.run import whole_run
+    from pidsync_net.results.figures.saving import save_figure
+
+    title = f"{plan.scenario.source.stem}: {outcome_of(summary)}"
+    save_figure(whole_run(recording, plan.design.prediction.rate, title), recording.folder / FIGURE)

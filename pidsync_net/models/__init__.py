@@ -1,1 +1,0 @@
-"""Plants: expressions, built-in models, and the transformation to companion form."""

@@ -1,1 +1,0 @@
-"""From a scenario and its gains to the specs that an engine runs."""

@@ -1,0 +1,92 @@
+"""A run's figures: one that shows it all, and single ones for a paper."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pidsync_net.results.figures import panels
+from pidsync_net.results.layout import Layout
+from pidsync_net.results.recording import Recording
+from pidsync_net.results.thinning import Overview, overview
+
+_MOST_IN_LEGEND = 10
+# The text width of a one-column paper, in inches.
+_WIDTH = 6.5
+
+
+def whole_run(recording: Recording, rate: float | None, title: str) -> Figure:
+    layout, data = recording.layout, overview(recording)
+    states = len(panels.state_curves(data.outline, layout))
+    count, has_top_view = states + 2 + bool(layout.kept_links), layout.axes > 1
+    figure = Figure(figsize=(9 + 6 * has_top_view, 1.9 * count + 0.6), layout="constrained")
+    grid = figure.add_gridspec(1, 1 + has_top_view)
+    column = list(grid[-1].subgridspec(count, 1).subplots(sharex=True, squeeze=False)[:, 0])
+    _plot_states(figure, column[:states], data, layout)
+    _plot_error(column[states], data, layout, rate)
+    panels.plot_inputs(column[states + 1], data.outline)
+    if layout.kept_links:
+        panels.plot_ages(column[-1], data.outline, layout.period)
+    if has_top_view:
+        panels.plot_top_view(figure.add_subplot(grid[0], title="top view"), data.samples, layout)
+    column[-1].set_xlabel("time (s)")
+    if len(data.names) < len(layout.agents):
+        title += f" ({len(data.names)} of {len(layout.agents):,} agents drawn)"
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def paper_figures(data: Overview, layout: Layout, rate: float | None) -> dict[str, Figure]:
+    figures = {}
+    figures["error"], (axes,) = _over_time(1)
+    _plot_error(axes, data, layout, rate)
+    figures["states"], column = _over_time(len(panels.state_curves(data.outline, layout)))
+    _plot_states(figures["states"], column, data, layout)
+    figures["inputs"], (axes,) = _over_time(1)
+    panels.plot_inputs(axes, data.outline)
+    if layout.kept_links:
+        figures["ages"], (axes,) = _over_time(1)
+        panels.plot_ages(axes, data.outline, layout.period)
+    if layout.axes > 1:
+        figures["paths"] = Figure(figsize=(_WIDTH, 4.8), layout="constrained")
+        panels.plot_top_view(figures["paths"].subplots(), data.samples, layout)
+    return figures
+
+
+def overlay(runs: Sequence[tuple[str, Overview, float | None]]) -> Figure:
+    """The error and the largest input of each run, from its name, data and predicted rate."""
+    figure, (errors, inputs) = _over_time(2)
+    for number, (_, data, rate) in enumerate(runs):
+        panels.plot_error(errors, data.outline, rate, f"C{number}")
+        largest = data.outline.largest_input
+        panels.plot(inputs, data.outline.t, largest, "largest input $|u|$", color=f"C{number}")
+    inputs.set_yscale("log", nonpositive="mask")
+    names = [name for name, _, _ in runs]
+    panels.name_lines(
+        figure, inputs.lines, names, loc="outside lower center", ncols=2, frameon=False
+    )
+    return figure
+
+
+def _over_time(count: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(_WIDTH, 1.1 + 1.7 * count), layout="constrained")
+    column = list(np.ravel(figure.subplots(count, sharex=True, squeeze=False)))
+    column[-1].set_xlabel("time (s)")
+    return figure, column
+
+
+def _plot_states(figure: Figure, column: list[Axes], data: Overview, layout: Layout) -> None:
+    for axes, (title, values) in zip(
+        column, panels.state_curves(data.outline, layout), strict=True
+    ):
+        panels.plot(axes, data.outline.t, values, title)
+    if len(data.names) <= _MOST_IN_LEGEND:
+        names = [name[:24] for name in data.names]
+        panels.name_lines(figure, column[0].lines, names, title="agent", loc="outside right center")
+
+
+def _plot_error(axes: Axes, data: Overview, layout: Layout, rate: float | None) -> None:
+    panels.plot_error(axes, data.outline, rate)
+    panels.mark_tolerance(axes, layout.tolerance)
+    axes.legend(loc="upper right", fontsize="small")

@@ -1,0 +1,182 @@
+"""What a report says about runs, or about a sweep."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pidsync_net.files.output import without_nan
+from pidsync_net.results.figures.run import overlay, paper_figures
+from pidsync_net.results.figures.sweep import sweep_figure
+from pidsync_net.results.layout import DESIGN, SCENARIO, SUMMARY
+from pidsync_net.results.recording import Recording, read_document
+from pidsync_net.results.sweep_record import SweepRecord, label_of, outcome_of
+from pidsync_net.results.thinning import Overview, overview
+from pidsync_net.scenario.times import format_seconds
+
+_MOST_ROWS = 1000
+_MOST_ROBOTS = 200
+_FRAMES = 300
+_LONGEST_SCENARIO = 50_000
+
+Table = list[list[str]]
+
+
+@dataclass
+class Contents:
+    """The first row of `facts` and of each table is its header."""
+
+    title: str
+    facts: Table
+    notes: list[str] = field(default_factory=list)
+    figures: dict[str, Figure] = field(default_factory=dict)
+    animations: list[dict[str, Any]] = field(default_factory=list)
+    tables: dict[str, Table] = field(default_factory=dict)
+    scenarios: dict[str, str] = field(default_factory=dict)
+
+
+def of_runs(runs: Sequence[tuple[str, Recording]]) -> Contents:
+    facts = [{"": name, **_run_facts(recording)} for name, recording in runs]
+    labels = [label for label in facts[0] if any(each[label] for each in facts)]
+    contents = Contents(
+        title=runs[0][1].name if len(runs) == 1 else f"{len(runs)} runs compared",
+        facts=[[label, *(each[label] for each in facts)] for label in labels],
+    )
+    drawn = []
+    for name, recording in runs:
+        data, layout, summary = overview(recording), recording.layout, recording.document(SUMMARY)
+        notes = [*summary.get("warnings", []), *filter(None, [summary.get("reason")])]
+        reached = data.samples.t.max(initial=0)
+        if reached < (layout.ticks - 0.5) * layout.period:
+            notes.append(f"The recording ends early, at t = {reached:g} s.")
+        if len(data.names) < len(layout.agents):
+            notes.append(
+                f"States and inputs show {len(data.names)} of {len(layout.agents):,} agents."
+            )
+        contents.notes += [note if len(runs) == 1 else f"{name}: {note}" for note in notes]
+        if len(data.samples.t):
+            drawn.append((name, data, recording.document(DESIGN).get("rate")))
+            if layout.axes > 1:
+                contents.animations.append(_animation(name, recording))
+        contents.tables[f"Events of {name}"] = _events(recording)
+        contents.scenarios[name] = _scenario_text(recording.folder)
+    contents.figures = _figures(drawn, runs)
+    return contents
+
+
+def of_sweep(sweep: SweepRecord) -> Contents:
+    points = sweep.in_order()
+    counts = "; ".join(f"{n:,} {x}" for x, n in Counter(map(outcome_of, points)).items())
+    gains = (
+        "designed for each point"
+        if sweep.redesign
+        else _gains(read_document(sweep.folder / DESIGN))
+    )
+    facts = [["", sweep.folder.resolve().name], ["Points", counts or "none"], ["Gains", gains]]
+    if sweep.predicted_link_delay is not None and not sweep.redesign:
+        facts.append(["Predicted delay margin", format_seconds(sweep.predicted_link_delay)])
+    contents = Contents(sweep.name, facts, scenarios={sweep.name: _scenario_text(sweep.folder)})
+    if len(points) < sweep.size:
+        contents.notes.append(
+            f"Only {len(points):,} of the sweep's {sweep.size:,} points have run."
+        )
+    if len(points) > _MOST_ROWS:
+        contents.notes.append(f"The table shows the first {_MOST_ROWS:,} points.")
+    if points:
+        contents.figures["sweep"] = sweep_figure(sweep)
+    keys = ("final_error", "final_input", "predicted_rate")
+    titles = [axis.key + " (s)" * axis.is_time for axis in sweep.axes]
+    contents.tables["Points"] = [
+        [*titles, "seed", "outcome", *(x.replace("_", " ") for x in keys)]
+    ] + [
+        [
+            *map(label_of, x["values"].values()),
+            str(x["seed"]),
+            outcome_of(x),
+            *(_number(x[k]) for k in keys),
+        ]
+        for x in points[:_MOST_ROWS]
+    ]
+    return contents
+
+
+def _figures(
+    drawn: list[tuple[str, Overview, float | None]], runs: Sequence[tuple[str, Recording]]
+) -> dict[str, Figure]:
+    if not drawn:
+        return {}
+    if len(runs) > 1:
+        return {"comparison": overlay(drawn)}
+    return paper_figures(drawn[0][1], runs[0][1].layout, drawn[0][2])
+
+
+def _run_facts(recording: Recording) -> dict[str, str]:
+    layout, design, summary = (
+        recording.layout,
+        recording.document(DESIGN),
+        recording.document(SUMMARY),
+    )
+    links, timing = summary.get("links") or {}, summary.get("timing") or {}
+    rate = design.get("rate")
+    return {
+        "Verdict": outcome_of(summary) if summary else "none: cut short, or still running",
+        "Final error": _number(summary.get("final_error")),
+        "Final input": _number(summary.get("final_input")),
+        "Agents": f"{len(layout.agents):,}",
+        "Duration": format_seconds(layout.ticks * layout.period),
+        "Period": format_seconds(layout.period),
+        "Gains": _gains(design),
+        "Predicted rate": f"{rate:.3g}/s ({design['analysis']})" if rate is not None else "",
+        "Delay margin": _time(design.get("delay_margin")),
+        "Samples lost": f"{links['loss']:.1%}" if links.get("loss") else "",
+        "Mean sample age": _time(links.get("mean_age")),
+        "Ticks overrun": f"{timing['overrun_share']:.2%}" if timing else "",
+        "Least distance": _number(summary.get("least_distance")),
+    }
+
+
+def _animation(name: str, recording: Recording) -> dict[str, Any]:
+    layout, (names, _, frames) = recording.layout, overview(recording, _MOST_ROBOTS, _FRAMES)
+    places = layout.by_axis(frames.states)[:, :, :2, 0]
+    leader = layout.path_states and layout.path_states(frames.t)[:, :: layout.order][:, :2]
+    size = np.nanmax(places, initial=0) - np.nanmin(places, initial=0)
+    digits = 6 - int(np.log10(size or 1))
+    return {
+        "name": name,
+        "agents": names,
+        "t": frames.t.tolist(),
+        "paths": without_nan(places.swapaxes(0, 1).round(digits).tolist()),
+        "leader": None if leader is None else without_nan(leader.round(digits).tolist()),
+    }
+
+
+def _events(recording: Recording) -> Table:
+    rows = [[x["time"], x.get("text") or x["event"]] for x in recording.events()[:_MOST_ROWS]]
+    return [["time", "event"], *rows]
+
+
+def _scenario_text(folder: Path) -> str:
+    try:
+        with (folder / SCENARIO).open(encoding="utf-8", errors="replace") as file:
+            return file.read(_LONGEST_SCENARIO) + f"\n... The rest is in {SCENARIO}." * bool(
+                file.read(1)
+            )
+    except OSError:
+        return f"{SCENARIO} is missing."
+
+
+def _gains(design: dict[str, Any]) -> str:
+    pairs = zip(design.get("gain_names", []), design.get("gains", []), strict=False)
+    return ", ".join(f"{name} = {_number(gain, 4)}" for name, gain in pairs)
+
+
+def _number(value: float | None, digits: int = 3) -> str:
+    return "" if value is None else f"{value:.{digits}g}"
+
+
+def _time(seconds: float | None) -> str:
+    return "" if seconds is None else format_seconds(seconds, 3)

@@ -1,0 +1,72 @@
+"""Starts and ends the dashboard's process."""
+
+import contextlib
+import json
+import os
+import secrets
+import socket
+import subprocess
+from typing import Self
+
+from pidsync_net.errors import InputError
+from pidsync_net.results.folder import RunFolder
+from pidsync_net.results.pages.timeline import planned_events
+from pidsync_net.runtime.processes import module_command
+from pidsync_net.runtime.transport.addresses import LOOPBACK
+from pidsync_net.scenario.scenario import Scenario
+
+_GRACE = 3.0
+
+
+class Dashboard:
+    def __init__(self, scenario: Scenario, port: int) -> None:
+        try:
+            self._socket = socket.create_server((LOOPBACK, port))
+        except OSError as error:
+            raise InputError(
+                f"--dashboard-port {port}: {os.strerror(error.errno or 0)}. Choose another, or "
+                "leave it out."
+            ) from None
+        self._scenario, self._secret = scenario, secrets.token_hex(12)
+        self._process: subprocess.Popen[bytes] | None = None
+        self.address = f"http://{LOOPBACK}:{self._socket.getsockname()[1]}/{self._secret}/"
+
+    def show(self, folder: RunFolder) -> None:
+        """Returns once the page is served, so that its start takes nothing from the run."""
+        scenario, descriptor = self._scenario, self._socket.fileno()
+        order = {
+            "folder": str(folder.path),
+            "edges": scenario.graph.edges,
+            "directed": scenario.graph.directed,
+            "steady_age": scenario.delay_ticks * scenario.settings.period,
+            "planned": planned_events(scenario.settings),
+            "socket": descriptor,
+            "secret": self._secret,
+        }
+        self._process = process = subprocess.Popen(
+            module_command("pidsync_net.results.pages.server"),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            pass_fds=[descriptor],
+            start_new_session=True,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        assert process.stdin is not None and process.stdout is not None
+        with contextlib.suppress(BrokenPipeError):
+            process.stdin.write(json.dumps(order).encode() + b"\n")
+            process.stdin.flush()
+        is_up = process.stdout.readline()
+        folder.announce(f"Dashboard: {self.address}" if is_up else "The dashboard did not start.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._socket.close()
+        if self._process is not None:
+            try:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._process.communicate(timeout=_GRACE)
+            finally:
+                self._process.kill()
+                self._process.wait()

@@ -1,0 +1,96 @@
+"""The specs that the coordinator hands out. Each process is told only what it needs."""
+
+import math
+import os
+import secrets
+from collections import defaultdict
+from dataclasses import asdict
+
+from pidsync_net.runtime.agent.neighbours import Peer
+from pidsync_net.runtime.coordinator.process_group import Crew
+from pidsync_net.runtime.transport.wire import Endpoint
+from pidsync_net.scenario.times import ticks_in
+
+_MONITOR = ""
+_QUEUED_REPORTS = 64
+
+
+class Briefing:
+    def __init__(self, crew: Crew, probe: bool = False) -> None:
+        self.specs = {agent["name"]: agent for agent in crew.plan.agents}
+        # Agents that are lost, and among them those that nobody waits for.
+        self.lost: set[str] = set()
+        self.dropped: set[str] = set()
+        self._crew, self._probe = crew, probe
+        self._index = {name: index for index, name in enumerate(self.specs)}
+        self._arcs = {(source, receiver) for source, receiver, _ in crew.plan.scenario.arcs}
+        self._tokens: dict[tuple[str, str], int] = defaultdict(lambda: secrets.randbits(63))
+        settings, layout = crew.plan.scenario.settings, crew.folder.layout
+        self._buffer_ticks = ticks_in(settings.realtime.buffer, layout.period)
+        self._intake: Endpoint | None = None
+
+    def brief_monitor(self) -> None:
+        crew, layout = self._crew, self._crew.folder.layout
+        self._intake = crew.monitor.said["hello"]["intake"]
+        crew.roster.send(
+            crew.monitor,
+            "spec",
+            folder=os.fsencode(crew.folder.path),
+            layout=asdict(layout),
+            tokens=[self._tokens[name, _MONITOR] for name in self.specs],
+            absent=[self._index[name] for name in self.dropped],
+            patience=min(self._buffer_ticks if layout.paced else math.inf, layout.ticks + 1),
+        )
+
+    def tell_monitor(self, kind: str, name: str) -> None:
+        self._crew.roster.send(self._crew.monitor, kind, agent=self._index[name])
+
+    def brief_agent(
+        self,
+        name: str,
+        first_tick: int = 0,
+        state: list[float] | None = None,
+        start: float | None = None,
+    ) -> None:
+        """With a `start`, the run is under way, and the agent goes on from this tick and state."""
+        crew, layout, spec = self._crew, self._crew.folder.layout, self.specs[name]
+        queued = (
+            math.ceil(self._buffer_ticks / layout.report_ticks) if layout.paced else _QUEUED_REPORTS
+        )
+        crew.roster.send(
+            crew.agents[name],
+            "spec",
+            common=crew.plan.common,
+            agent={**spec, "initial": state or spec["initial"]},
+            peers=[self.peer(name, other) for other in crew.plan.partners(spec)],
+            monitor=self._intake,
+            token=self._tokens[name, _MONITOR],
+            row_width=int(layout.widths[self._index[name]]),
+            report_ticks=layout.report_ticks,
+            queued_reports=min(queued, 2**30),
+            wait=crew.plan.scenario.settings.realtime.wait,
+            first_tick=first_tick,
+            start=start,
+            probe=self._probe,
+        )
+
+    def tell_neighbours(self, name: str) -> None:
+        for other in self._crew.plan.partners(self.specs[name]):
+            if other not in self.lost:
+                self._crew.roster.send(
+                    self._crew.agents[other], "peer", peer=self.peer(other, name)
+                )
+
+    def peer(self, name: str, other: str) -> Peer:
+        """What `name` needs to know of its neighbour."""
+        crew = self._crew
+        way = "near" if crew.host_of[name] is crew.host_of[other] else "far"
+        return Peer(
+            name=other,
+            endpoint=None if other in self.lost else crew.agents[other].said["hello"][way],
+            dropped=other in self.dropped,
+            is_heard=(other, name) in self._arcs,
+            listens=(name, other) in self._arcs,
+            send_token=self._tokens[name, other],
+            receive_token=self._tokens[other, name],
+        )

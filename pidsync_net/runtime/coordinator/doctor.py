@@ -1,0 +1,68 @@
+"""Checks a hosts file the way a run would start, with one probing agent on each host."""
+
+import itertools
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from pidsync_net import __version__
+from pidsync_net.errors import PidsyncError
+from pidsync_net.gains.design import design
+from pidsync_net.results.folder import RunFolder, layout_of
+from pidsync_net.runtime.coordinator.cluster import launched_hosts
+from pidsync_net.runtime.coordinator.configuration import Briefing
+from pidsync_net.runtime.coordinator.hosts_file import HostsFile
+from pidsync_net.runtime.coordinator.process import describe_host
+from pidsync_net.runtime.coordinator.process_group import Crew
+from pidsync_net.runtime.coordinator.registry import naming
+from pidsync_net.runtime.coordinator.start_barrier import get_ready, wait_for
+from pidsync_net.scenario.plan import make_plan
+from pidsync_net.scenario.scenario import build_scenario
+
+
+def examine(hosts: HostsFile, path: Path, seconds: float) -> dict[str, Any]:
+    # A probe has its host's name. A network needs two, so a lone host gets a second.
+    probes = {host.name: [host.name] for host in hosts.host}
+    if len(probes) == 1:
+        probes[hosts.host[0].name].append("spare probe")
+    pinned = [host.model_copy(update={"agents": probes[host.name]}) for host in hosts.host]
+    cluster = launched_hosts(hosts.model_copy(update={"host": pinned}), path)
+    pairs = itertools.combinations(itertools.chain(*probes.values()), 2)
+    document = {
+        "network": {"edges": [list(pair) for pair in pairs]},
+        "agent": {"model": "double_integrator"},
+        "control": {"method": "uncoupled"},
+        "timeouts": {"start": 2 * seconds, "link": seconds},
+    }
+    scenario = build_scenario(document, path)
+    plan, problem = make_plan(scenario, design(scenario)), None
+    with tempfile.TemporaryDirectory() as scratch:
+        crew = Crew(plan, RunFolder(Path(scratch), layout_of(plan, "run")), cluster)
+        try:
+            get_ready(crew, Briefing(crew, probe=True))
+            agents = list(crew.agents.values())
+            for seat in agents:
+                crew.roster.send(seat, "start", at=0.0)
+            wait_for(
+                crew, "done", agents, 3 * seconds, lambda late: f"{naming(late)} got no answer."
+            )
+        except PidsyncError as error:
+            problem = str(error)
+        finally:
+            crew.disband(has_started=False)
+    return {
+        "status": "failed" if problem else "finished",
+        "reason": problem,
+        "version": __version__,
+        "hosts": [
+            {key: value for key, value in describe_host(crew, host).items() if key != "agents"}
+            for host in crew.roster.of("host")
+        ],
+        "links": [
+            {"from": agent["name"], "to": link["source"], "round_trip": round_trip}
+            for agent in (plan.agents if not problem and len(probes) > 1 else ())
+            for link, round_trip in zip(
+                agent["links"], crew.agents[agent["name"]].said["done"]["round_trips"], strict=True
+            )
+        ],
+    }

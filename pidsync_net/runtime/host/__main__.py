@@ -1,0 +1,3 @@
+from pidsync_net.runtime.host.process import main
+
+main()

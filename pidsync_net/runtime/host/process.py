@@ -1,0 +1,210 @@
+"""The host: one process per machine, which starts its agents and reports on them."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypedDict
+
+import zmq
+
+from pidsync_net.errors import PidsyncError
+from pidsync_net.runtime.agent.process import prepare_agents
+from pidsync_net.runtime.host.clock import ClockEstimate, shared_offset
+from pidsync_net.runtime.host.connection import Connection
+from pidsync_net.runtime.host.fork_server import ForkServer
+from pidsync_net.runtime.processes import allow_descriptors, core_count, memory_bytes, read_order
+from pidsync_net.runtime.transport import wire
+from pidsync_net.runtime.transport.addresses import site_of
+from pidsync_net.runtime.transport.coordinator_client import Member
+from pidsync_net.runtime.transport.wire import Context, Message, Ticket
+
+_FIRST_PINGS = 8
+_RETRY = 1.0
+# A connection that the other end has closed, and that does not come back, means it is gone.
+_AFTER_DISCONNECT = 2.0
+
+
+class HostOrder(TypedDict):
+    """Who this host is, and what its operator has chosen. None leaves a choice open."""
+
+    ticket: Ticket
+    name: str
+    capacity: float | None
+    agents: list[str]
+    bind: str | None
+    advertise: str | None
+    ports: list[int] | None
+    wait: float
+
+
+class _Dismissed(Exception):
+    """The coordinator has given this host up, so its agents are stale."""
+
+
+class Host:
+    def __init__(self, order: HostOrder, lifeline: int | None, say: Callable[[str], None]) -> None:
+        self._order, self._lifeline, self._say = order, lifeline, say
+        self._ticket = order["ticket"]
+        if self._ticket["keys"] is not None:
+            machine = self._ticket["coordinator"]["machine"]
+            self._ticket["site"] = site_of(
+                machine, order["bind"], order["advertise"], order["ports"]
+            )
+        self._descriptors = allow_descriptors(2**16)
+        self._offset = shared_offset()
+        self._server = ForkServer(partial(prepare_agents, self._offset))
+        self._running: set[str] = set()
+        self._clock = ClockEstimate()
+
+    def serve(self) -> None:
+        """Until the run ends. Raises PidsyncError if it is not let in, or is cut off."""
+        context = wire.new_context()
+        try:
+            while True:
+                try:
+                    return self._take_part(context)
+                except _Dismissed:
+                    self._say("The coordinator had given this host up. Joining again.")
+                    self._end_agents()
+        except ConnectionError:
+            raise PidsyncError("the host's fork server has died.") from None
+        finally:
+            self._server.close()
+            context.destroy(linger=0)
+
+    def _take_part(self, context: Context) -> None:
+        self._member = member = Member(context, self._ticket, "host", self._order["name"])
+        with member.socket, Connection(member.socket, self._ticket["coordinator"]) as connection:
+            member.connect()
+            poller = zmq.Poller()
+            for source in (member.socket, connection.events, self._server.fileno(), self._lifeline):
+                if source is not None:
+                    poller.register(source, zmq.POLLIN)
+            if welcome := self._join(poller, connection):
+                self._ticket["heartbeat"], self._ticket["paced"] = (
+                    welcome["heartbeat"],
+                    welcome["paced"],
+                )
+                self._say(
+                    f"Joined as {self._order['name']}, at {self._ticket['site']['advertise']}."
+                )
+                self._supervise(poller, connection, welcome["lease"])
+
+    def _join(self, poller: zmq.Poller, connection: Connection) -> Message | None:
+        deadline, obstacle = time.monotonic() + self._order["wait"], None
+        next_hello: float | None = 0.0
+        while (now := time.monotonic()) < deadline:
+            if next_hello is not None and now >= next_hello:
+                self._member.say_hello(**self._offer())
+                next_hello = None
+            if self._lifeline in dict(poller.poll(self._member.wait_ms)):
+                return None
+            if connection.update():
+                next_hello = now + _RETRY  # The hello may have gone down with the connection.
+            connection.require_not_refused()
+            for message in self._member.messages():
+                if message["type"] == "welcome":
+                    return message
+                if message["type"] == "refused":
+                    obstacle, next_hello = (
+                        f"the coordinator refused: {message['reason']}",
+                        now + _RETRY,
+                    )
+                    if not message["for_now"]:
+                        raise PidsyncError(obstacle)
+        raise PidsyncError(obstacle or connection.why_silent(self._order["wait"]))
+
+    def _offer(self) -> dict[str, Any]:
+        capacity = self._order["capacity"]
+        return {
+            "capacity": float(core_count() if capacity is None else capacity),
+            "agents": self._order["agents"],
+            "address": self._ticket["site"]["advertise"],
+            "plants": self._ticket["plants"],
+            "memory": memory_bytes(),
+            "descriptors": self._descriptors,
+        }
+
+    def _supervise(self, poller: zmq.Poller, connection: Connection, lease: float) -> None:
+        heard, next_ping = time.monotonic(), 0.0
+        self._pings = 0
+        while True:
+            if (now := time.monotonic()) >= next_ping:
+                next_ping = now + self._ticket["heartbeat"]
+                self._ping()
+            ready = dict(poller.poll(self._member.wait_ms))
+            if self._lifeline in ready:
+                return
+            for message in self._member.messages():
+                heard = time.monotonic()
+                if message["type"] == "stop":
+                    return
+                self._obey(message)
+            if self._server.fileno() in ready:
+                for event, name, detail in self._events():
+                    self._member.send(event, agent=name, detail=detail)
+            connection.update()
+            now = time.monotonic()
+            self._offset[0] = self._clock.offset(now)
+            if now - heard > lease:
+                raise PidsyncError(
+                    f"the coordinator's lease of {lease:g} s ran out, so the host stopped."
+                )
+            if heard < connection.closed_at < now - _AFTER_DISCONNECT:
+                raise PidsyncError("the coordinator is gone, so the host stopped.")
+
+    def _ping(self) -> None:
+        clock, now = self._clock, time.monotonic()
+        figures = {
+            "round_trip": clock.round_trip,
+            "offset": clock.offset(now),
+            "drift": clock.drift,
+        }
+        self._member.send("ping", sent=now, **figures)
+
+    def _obey(self, message: Message) -> None:
+        match message["type"]:
+            case "pong":
+                self._clock.add(message["sent"], message["stamped"], time.monotonic())
+                self._pings += 1
+                if self._pings <= _FIRST_PINGS:
+                    self._ping()
+                if self._pings == _FIRST_PINGS:
+                    self._member.send("synced")
+            case "assign":
+                ticket = {**self._ticket, "allowed": message["allowed"]}
+                self._running.update(message["agents"])
+                order = {
+                    "ticket": ticket,
+                    "plant": message["plant"],
+                    "most_neighbours": message["most_neighbours"],
+                    "is_crowded": len(self._running) > core_count(),
+                }
+                self._server.start(order, message["agents"])
+                self._say(f"Running {len(self._running)} agent(s).")
+            case "kill":
+                self._server.kill([message["agent"]])
+            case "dismissed":
+                raise _Dismissed
+
+    def _events(self) -> list[list[Any]]:
+        events = list(self._server.events())
+        self._running -= {name for event, name, _ in events if event != "started"}
+        return events
+
+    def _end_agents(self) -> None:
+        self._server.kill(list(self._running))
+        while self._running:  # The fork server reports each within its grace, or dies.
+            self._events()
+
+
+def main() -> None:
+    """A host that the coordinator has launched, here or through ssh."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    order = read_order()
+    try:
+        Host(order, sys.stdin.fileno(), lambda _: None).serve()
+    except PidsyncError as error:
+        sys.exit(str(error))

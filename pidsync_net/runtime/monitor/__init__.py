@@ -1,0 +1,1 @@
+"""The process that joins the agents' reports into the recording."""

@@ -1,0 +1,3 @@
+from pidsync_net.runtime.monitor.process import main
+
+main()

@@ -1,0 +1,70 @@
+"""The specs of a network's links."""
+
+from collections.abc import Iterator
+
+from pidsync_net.engine.spec import FaultSpec, LinkSpec
+from pidsync_net.engine.tables import ALONE, FOLLOWER, OWNER
+from pidsync_net.gains.design import Design
+from pidsync_net.scenario.faults import delay_range, fault_spec, for_link
+from pidsync_net.scenario.links import Profile
+from pidsync_net.scenario.scenario import Scenario
+
+
+def link_specs(scenario: Scenario, design: Design) -> Iterator[tuple[str, LinkSpec]]:
+    """Each link with its receiver. An agent's come in one fixed order, and so do its sums."""
+    settings, graph, links = scenario.settings, scenario.graph, scenario.links
+    period, is_fragile = settings.period, _is_fragile(scenario)
+    is_steady = not is_fragile and scenario.has_one_constant_delay
+    may_share = not is_steady and settings.control.integral_order > 0
+    acting = {
+        (a, b) for a, b, w in scenario.arcs if may_share and (w or design.matrices is not None)
+    }
+    prepared: dict[int, tuple[int, FaultSpec]] = {}
+
+    def prepare(profile: Profile) -> tuple[int, FaultSpec]:
+        if id(profile) not in prepared:
+            trace = next(
+                (k for k, x in enumerate(links.traces.values()) if x is profile.trace), None
+            )
+            # Any delay past the end of the run is the same, and would only cost memory.
+            least = min(delay_range(profile, period)[0], scenario.ticks + 1)
+            prepared[id(profile)] = least, fault_spec(profile, period, scenario.ticks, trace)
+        return prepared[id(profile)]
+
+    for source, receiver, weight in scenario.arcs:
+        profile, role = links.between(source, receiver), ALONE
+        least, faults = prepare(profile)
+        if {(source, receiver), (receiver, source)} <= acting:
+            back = links.between(receiver, source)
+            if is_fragile or not (
+                profile.is_steady and back.is_steady and prepare(back)[0] == least
+            ):
+                role = OWNER if graph.index(receiver) < graph.index(source) else FOLLOWER
+        if design.matrices is None:
+            gains = [weight * gain for gain in design.gains.values]
+        else:
+            # In v = -Σ L_k·z_k, a neighbour's weight is the negated entry.
+            gains = (-design.matrices[:, graph.index(receiver), graph.index(source)]).tolist()
+        yield (
+            receiver,
+            LinkSpec(
+                source=source,
+                gains=gains,
+                least_delay=least,
+                integral_role=role,
+                faults=None
+                if is_steady
+                else for_link(faults, profile, settings.seed, source, receiver),
+            ),
+        )
+
+
+def _is_fragile(scenario: Scenario) -> bool:
+    """Whether an edge's two ends may integrate different things, even on ideal links."""
+    settings, control = scenario.settings, scenario.settings.control
+    is_restrained = settings.safety is not None or any(
+        body.input_limit < float("inf") or body.heading is not None for body in scenario.bodies
+    )
+    differs = control.delay_compensation == "predict" or (control.anti_windup and is_restrained)
+    may_miss_samples = settings.clock == "realtime" or settings.on_agent_loss != "abort"
+    return may_miss_samples or (differs and control.integral_order > 0)

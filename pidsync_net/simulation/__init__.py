@@ -1,1 +1,0 @@
-"""The same core as the agents run, in one process."""

@@ -1,0 +1,242 @@
+import json
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import LAUNCH, manual, pidsync, recorded, simulated, wait_until, write_scenario
+
+from pidsync_net.plants import PlantSetup
+from pidsync_net.plants.datagram import Device
+from pidsync_net.plants.mujoco import Body
+
+PLANT = '''
+import threading
+from pathlib import Path
+from pidsync_net.plants import ExternalPlant
+
+Path("imported").touch()
+
+
+class Cart(ExternalPlant):
+    """A double integrator that notes its stop, and misbehaves on request at its 300th tick."""
+
+    def __init__(self, setup):
+        super().__init__(setup)
+        (self.x, self.v), self.ticks = setup.initial, 0
+
+    def does(self, fault):
+        return self.ticks >= 300 and self.setup.options.get("fault") == fault
+
+    def read(self):
+        if self.does("hang"):
+            threading.Event().wait()
+        return None if self.does("stale") else [self.x] if self.does("short") else [self.x, self.v]
+
+    def apply(self, inputs):
+        if self.does("raise"):
+            raise RuntimeError("motor fault")
+        h, self.ticks = self.setup.period, self.ticks + 1
+        self.x, self.v = self.x + h * self.v + h * h / 2 * inputs[0], self.v + h * inputs[0]
+
+    def stop(self):
+        with open(f"stopped-{self.setup.agent}", "a") as file:
+            file.write("stop")
+'''
+ALLOW = "--allow-plant=carts:Cart"
+
+
+@pytest.fixture(autouse=True)
+def _carts(_work_in_a_scratch_folder):
+    Path("carts.py").write_text(PLANT)
+
+
+def carts(fault=None):
+    """Agents 1 to 3 are external, and agent 4 is simulated."""
+    faulty = [{"agents": [2], "plant_options": {"fault": fault}}] if fault else []
+    return {
+        "model": "double_integrator",
+        "override": [{"agents": [1, 2, 3], "plant": "carts:Cart"}, *faulty],
+    }
+
+
+def stops():
+    return {path.name[-1]: path.read_text() for path in Path().glob("stopped-*")}
+
+
+EACH_ONCE = dict.fromkeys("123", "stop")
+
+
+def test_real_and_simulated_agents_mix_with_the_same_gains_and_recording():
+    tables = {"link": {"loss": 0.2}, "disturbance": [{"agent": 1, "value": 2}]}
+    summary = pidsync("run", write_scenario(agent=carts(), **tables), ALLOW)
+    np.testing.assert_allclose(
+        recorded(summary["out"]).states, simulated(**tables).states, atol=1e-12
+    )
+    assert stops() == EACH_ONCE
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("raise", "failed in apply: RuntimeError: motor fault"),
+        ("stale", "was stale for 1 s"),
+        ("short", "gave 1 numbers"),
+        ("hang", "was silent"),
+    ],
+)
+def test_a_faulty_plant_is_named_and_every_plant_is_stopped(fault, cause):
+    name = write_scenario(duration=100_000, agent=carts(fault), timeouts={"silence": 4})
+    reason = pidsync("run", name, ALLOW, exit_code=1)["reason"]
+    assert reason.startswith("agent 2 ")
+    assert cause in reason
+    assert stops() == EACH_ONCE
+
+
+@pytest.mark.parametrize("clock", ["lockstep", "realtime"])
+@pytest.mark.parametrize(
+    ("victim", "number"),
+    [("coordinator", signal.SIGKILL), ("coordinator", signal.SIGINT), ("host", signal.SIGKILL)],
+)
+def test_every_plant_is_stopped_however_the_run_ends(live_run, clock, victim, number):
+    run = live_run(ALLOW, agent=carts(), clock=clock)
+    (run.family[0] if victim == "coordinator" else run.child(victim)).send_signal(number)
+    run.wait_until_gone()
+    assert stops() == EACH_ONCE
+
+
+def test_plants_are_stopped_before_a_killed_host_is_replaced(live_run):
+    run = live_run(ALLOW, agent=carts(), on_agent_loss="restart")
+    run.child("host").kill()
+    run.wait_for("restarted")
+    assert stops() == EACH_ONCE
+
+
+def test_a_host_loads_only_what_its_own_operator_allowed(monkeypatch):
+    name = write_scenario(agent=carts())
+    Path("hosts.toml").write_text('[[host]]\nname = "a"\nlocal = true\n')
+    assert (
+        "not allowed on host a" in pidsync("run", name, "--hosts=hosts.toml", exit_code=1)["reason"]
+    )
+    # A coordinator that does not check gets no further.
+    monkeypatch.setattr(
+        "pidsync_net.runtime.coordinator.start_barrier.require_allowed", lambda *_: None
+    )
+    assert (
+        "not allowed on its host"
+        in pidsync("run", name, "--hosts=hosts.toml", exit_code=1)["reason"]
+    )
+    assert not Path("imported").exists()
+    Path("hosts.toml").write_text(
+        '[[host]]\nname = "a"\nlocal = true\nallow_plants = ["carts:Cart"]'
+    )
+    assert pidsync("run", name, "--hosts=hosts.toml")["status"] == "finished"
+
+
+def test_a_plant_that_cannot_be_loaded_or_simulated_says_why():
+    name = write_scenario(agent={"model": "double_integrator", "plant": "carts:Truck"})
+    assert (
+        "failed in loading"
+        in pidsync("run", name, "--allow-plant=carts:Truck", exit_code=1)["reason"]
+    )
+    assert "Use `pidsync run`" in pidsync("simulate", name, exit_code=2)["reason"]
+    assert "Use `pidsync run`" in pidsync("sweep", name, "--vary=seed=1,2", exit_code=2)["reason"]
+
+
+def test_a_wheeled_plant_gets_speed_and_turn_rate_and_gives_its_pose():
+    Path("wheels.py").write_text(
+        "import cmath\nfrom pidsync_net.plants import ExternalPlant\n"
+        "class Robot(ExternalPlant):\n"
+        "    pose = None\n"
+        "    def read(self): return self.pose or self.setup.initial\n"
+        "    def stop(self): pass\n"
+        "    def apply(self, inputs):\n"
+        "        (x, y, a), (v, w) = self.read(), inputs\n"
+        "        angles = (a + w * (k + 0.5) * 1e-4 for k in range(100))\n"
+        "        step = sum(v * 1e-4 * cmath.exp(1j * angle) for angle in angles)\n"
+        "        self.pose = x + step.real, y + step.imag, a + w * 0.01\n"
+    )
+    agent = {"model": "differential_drive"}
+    name = write_scenario(agent=agent | {"plant": "wheels:Robot"}, control=manual(1))
+    states = recorded(pidsync("run", name, "--allow-plant=wheels:Robot")["out"]).states
+    np.testing.assert_allclose(states, simulated(agent=agent, control=manual(1)).states, atol=1e-6)
+
+
+def test_a_mujoco_body_obeys_newton():
+    body = Body(PlantSetup("1", 2, 2, 0.01, 1, [1, 0, 0, 2], {"mass": 2, "damping": 0.5}))
+    for _ in range(100):
+        body.apply([3, 0])
+    decay = np.exp(-0.25)
+    assert body.read()[1::2] == pytest.approx([6 * (1 - decay), 2 * decay], rel=1e-3)
+
+
+def test_unequal_mujoco_bodies_hold_a_formation():
+    summary = pidsync("run", LAUNCH / "mujoco_fleet.toml")
+    assert (summary["verdict"], len(set(summary["agent_pids"]))) == ("synchronized", 4)
+    # Each ends up pushing against its own friction and damping, at 0.3 m/s.
+    expected = np.array([0.1, 0.4, 0.1, 0.25]) + 0.3 * np.array([0.2, 0.2, 0.5, 0.2])
+    np.testing.assert_allclose(recorded(summary["out"]).inputs[-1, ::2], expected, atol=0.01)
+
+
+@pytest.fixture
+def device():
+    with Path("device.log").open("w") as log:
+        process = subprocess.Popen([sys.executable, LAUNCH / "example_device.py", "0"], stdout=log)
+    process.port = wait_until(lambda: Path("device.log").read_text().split()[3:])[0]
+    yield process
+    process.kill()
+    process.wait()
+
+
+def on_device(device):
+    options = {"address": f"127.0.0.1:{device.port}"}
+    override = {
+        "agents": [1],
+        "plant": "pidsync_net.plants.datagram:Device",
+        "plant_options": options,
+    }
+    return {
+        "clock": "realtime",
+        "agent": {"model": "double_integrator", "axes": 2, "override": [override]},
+    }
+
+
+def test_the_example_device_joins_a_formation_and_is_stopped(device):
+    address = f"--set=agent.override.0.plant_options.address=127.0.0.1:{device.port}"
+    assert pidsync("run", LAUNCH / "device.toml", address)["verdict"] == "synchronized"
+    wait_until(lambda: Path("device.log").read_text().endswith("\nstopped\n"))
+
+
+def test_the_devices_watchdog_covers_an_agent_that_is_killed_outright(device, live_run):
+    live_run(**on_device(device)).agents["1"].kill()
+    wait_until(lambda: "stopped by the watchdog" in Path("device.log").read_text())
+
+
+def test_a_device_that_falls_silent_ends_the_run(device, live_run):
+    run = live_run(**on_device(device))
+    device.kill()
+    assert "was stale" in run.result()[1]["reason"]
+
+
+def test_the_adapter_takes_the_newest_state_and_passes_over_junk():
+    with socket.socket(type=socket.SOCK_DGRAM) as far:
+        far.bind(("127.0.0.1", 0))
+        far.settimeout(30)
+        adapter = Device(
+            PlantSetup("1", 1, 1, 0.01, 1, [0], {"address": f"127.0.0.1:{far.getsockname()[1]}"})
+        )
+        assert adapter.read() is None
+        _, agent = far.recvfrom(4096)
+        for message in (
+            "[",
+            {"seq": 1},
+            {"seq": "x", "state": [9]},
+            {"seq": 5, "state": [2]},
+            {"seq": 4, "state": [1]},
+        ):
+            far.sendto(json.dumps(message).encode(), agent)
+        assert wait_until(adapter.read) == [2]
+        assert adapter.read() is None

@@ -1,0 +1,165 @@
+import json
+import sys
+import tracemalloc
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+import pytest
+from helpers import invoke, manual, pidsync, recorded, strict_json, write_scenario
+from mcap.reader import make_reader
+from scipy.io import loadmat
+
+from pidsync_net.results.exports import arrays
+from pidsync_net.results.recorder import Recorder
+from pidsync_net.results.recording import open_recording
+from pidsync_net.results.thinning import overview
+
+NAMES = ["1", "Zoë / 東", "b c"]
+NETWORK = {"edges": [NAMES[:2], NAMES[1:]]}
+FORMATS = ["csv", "parquet", "npz", "mat", "mcap"]
+KINDS = {
+    "plain": {},
+    "planar": {"agent": {"model": "double_integrator", "axes": 2}},
+    "wheeled": {"agent": {"model": "differential_drive"}, "control": manual(1)},
+    "thinned": {"record_every": 7, "record_agents": NAMES[1:]},
+}
+
+
+def from_table(table, agents):
+    names = table["agent"].cast(pa.string()).to_pylist()
+    axes = max(table["axis"].to_pylist()) if "axis" in table.column_names else 1
+    assert names == [name for name in agents for _ in range(axes)] * (
+        len(names) // axes // len(agents)
+    )
+    x = np.column_stack([table[x].to_numpy() for x in table.column_names if x.startswith("x")])
+    found = {"t": table["t"].to_numpy()[:: axes * len(agents)], "x": x, "u": table["u"].to_numpy()}
+    if "heading" in table.column_names:
+        found["heading"] = table["heading"].to_numpy()[::axes]
+    return found
+
+
+def from_mcap(path, agents):
+    topics = {}
+    with path.open("rb") as file:
+        for schema, channel, message in make_reader(file, validate_crcs=True).iter_messages():
+            fields, shape = strict_json(message.data), json.loads(schema.data)
+            if channel.topic not in topics:
+                jsonschema.validate(fields, shape | {"additionalProperties": False})
+            assert message.log_time == round(1e9 * fields["t"])
+            topics.setdefault(channel.topic, []).append(fields)
+    rows = [
+        x for at in zip(*(topics[f"/agents/{name}"] for name in agents), strict=True) for x in at
+    ]
+    found = {key: [row[key] for row in topics["/error"]] for key in ("t", "error")}
+    for start in ("x", "u", "heading"):
+        if values := [value for row in rows for key, value in row.items() if key.startswith(start)]:
+            found[start] = values
+    return found
+
+
+def read_back(path, agents):
+    if path.suffix == ".mcap":
+        return from_mcap(path, agents)
+    if path.suffix in (".csv", ".parquet"):
+        read = pyarrow.csv.read_csv if path.suffix == ".csv" else pyarrow.parquet.read_table
+        return from_table(read(path), agents)
+    found = dict(np.load(path)) if path.suffix == ".npz" else loadmat(path)
+    assert [np.ravel(name)[0] for name in found["agents"].ravel()] == agents
+    assert found["x"].shape[:2] == found["u"].shape[:2] == (len(found["t"]), len(agents))
+    return found
+
+
+def assert_equals_the_recording(path, folder):
+    samples, layout = recorded(folder), open_recording(Path(folder)).layout
+    found = read_back(Path(path), layout.kept_agents)
+    states = samples.states[:, :, :2] if layout.wheeled else samples.states
+    np.testing.assert_allclose(np.ravel(found["t"]), samples.t, rtol=1e-14)
+    np.testing.assert_array_equal(np.ravel(found["x"]), states.ravel())
+    np.testing.assert_array_equal(np.ravel(found["u"]), samples.inputs.ravel())
+    if layout.wheeled:
+        np.testing.assert_array_equal(np.ravel(found["heading"]), samples.states[:, :, 2].ravel())
+    if Path(path).suffix in (".npz", ".mat", ".mcap"):
+        np.testing.assert_array_equal(np.ravel(found["error"]), samples.error)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_export_is_read_back_by_its_usual_reader(kind, monkeypatch):
+    monkeypatch.setattr(arrays, "_PIECE_BYTES", 3000)
+    pidsync("simulate", write_scenario(duration=6, network=NETWORK, **KINDS[kind]), "--out=r")
+    for suffix in FORMATS:
+        assert_equals_the_recording(pidsync("export", "r", f"r.{suffix}")["out"], "r")
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_a_recording_that_a_crash_cut_short_is_exported(suffix):
+    pidsync("simulate", write_scenario(duration=6, network=NETWORK), "--out=r")
+    Path("r/summary.json").unlink()
+    samples = Path("r/samples.arrows")
+    samples.write_bytes(samples.read_bytes()[:-1000])
+    assert "512 of 601 samples" in invoke("export", "r", f"r.{suffix}").stderr
+    assert_equals_the_recording(f"r.{suffix}", "r")
+    samples.unlink()
+    assert pidsync("export", "r", f"r.{suffix}")["rows"] == 0
+
+
+def record_anew(folder, blocks):
+    Path(folder, "samples.arrows").unlink()
+    layout = open_recording(Path(folder)).layout
+    with Recorder(Path(folder), layout) as recorder:
+        for rows in blocks:
+            recorder.add(layout.block(rows, recorder.tally.samples))
+
+
+def test_a_gap_is_nan_in_arrays_and_no_message_in_mcap():
+    pidsync("simulate", write_scenario(), "--out=r")
+    rows = np.ones((5, 12))
+    rows[2, :3] = np.nan
+    record_anew("r", [rows])
+    for suffix in FORMATS:
+        pidsync("export", "r", f"r.{suffix}")
+    for suffix in FORMATS[:-1]:
+        assert_equals_the_recording(f"r.{suffix}", "r")
+    with Path("r.mcap").open("rb") as file:
+        messages = make_reader(file).iter_messages("/agents/1")
+        assert [strict_json(x.data)["t"] for *_, x in messages] == [0, 0.01, 0.03, 0.04]
+
+
+@pytest.mark.parametrize("target", ["r.parquet", "r.npz", "r.mat", "report"])
+def test_memory_does_not_grow_with_the_recording(target, monkeypatch):
+    monkeypatch.setattr(arrays, "_PIECE_BYTES", 2**21)
+    pidsync("simulate", write_scenario(duration=0.1, network={"topology": "ring:200"}), "--out=r")
+    record_anew("r", (np.ones((256, 600)) for _ in range(70)))
+    before, peak = pa.total_allocated_bytes(), 0
+    blocks_from = type(open_recording(Path("r"))).blocks_from
+
+    def watched(*arguments):
+        nonlocal peak
+        for each in blocks_from(*arguments):
+            peak = max(
+                peak, pa.total_allocated_bytes() - before + tracemalloc.get_traced_memory()[0]
+            )
+            yield each
+
+    monkeypatch.setattr("pidsync_net.results.recording.Recording.blocks_from", watched)
+    tracemalloc.start()
+    try:
+        overview(open_recording(Path("r"))) if target == "report" else pidsync(
+            "export", "r", target
+        )
+    finally:
+        tracemalloc.stop()
+    assert 0 < peak < Path("r/samples.arrows").stat().st_size / 4
+
+
+def test_a_missing_extra_is_named_with_its_command(monkeypatch):
+    pidsync("simulate", write_scenario(), "--out=r")
+    monkeypatch.setitem(sys.modules, "mcap", None)
+    assert (
+        'pip install "pidsync-net[robots]"'
+        in pidsync("export", "r", "r.mcap", exit_code=2)["reason"]
+    )
+    assert not list(Path().glob("*.mcap"))
