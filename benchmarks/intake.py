@@ -13,7 +13,7 @@ from pidsync_net.results.layout import Layout
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.runtime.monitor.assembler import Assembler
 from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.authenticator import Gatekeeper
+from pidsync_net.runtime.transport.authenticator import Authenticator
 from pidsync_net.runtime.transport.keys import KeyPair, new_pair
 
 AGENTS = 10_000
@@ -28,7 +28,7 @@ def time_per_step() -> float:
     context = wire.new_context()
     intake = wire.new_socket(context, zmq.PULL)
     intake.rcvhwm = 64
-    Gatekeeper(context, {keys["public"]: "sender"})
+    Authenticator(context, {keys["public"]: "sender"})
     endpoint = wire.listen(intake, keys=keys)
     with tempfile.TemporaryDirectory() as folder, Recorder(Path(folder), layout) as recorder:
         spawning = multiprocessing.get_context("spawn")

@@ -53,8 +53,8 @@ class Job:
 
     @property
     def initial(self) -> list[list[float]]:
-        chance = random.Random(self.agents)
-        return [[chance.uniform(0, 5), chance.uniform(0, 5)] for _ in range(self.agents)]
+        rng = random.Random(self.agents)
+        return [[rng.uniform(0, 5), rng.uniform(0, 5)] for _ in range(self.agents)]
 
     def scenario(self) -> dict[str, Any]:
         return {

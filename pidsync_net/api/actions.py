@@ -13,7 +13,7 @@ from pidsync_net.api.values import plain
 from pidsync_net.errors import InputError, PidsyncError, PidsyncWarning
 from pidsync_net.experiments import engines
 from pidsync_net.experiments.axes import listed_axis, parse_axis
-from pidsync_net.experiments.experiment import Engine, conduct
+from pidsync_net.experiments.experiment import Engine, run_experiment
 from pidsync_net.experiments.sweep import Sweep, run_sweep
 from pidsync_net.gains import design as gain_design
 from pidsync_net.results.sweep_record import is_sweep
@@ -34,7 +34,7 @@ def simulate(scenario: Scenario | FilePath, *, out: FilePath | None = None) -> R
     plan = make_plan(found.scenario, found)
     engine = engines.simulator(plan, notices)
     _warn(notices, 3)
-    return _conduct(plan, engine, out)
+    return _run(plan, engine, out)
 
 
 def run(
@@ -48,12 +48,12 @@ def run(
     found, notices = _designed(scenario), list[str]()
     plan = make_plan(found.scenario, found)
     if hosts is None:
-        return _conduct(plan, engines.on_this_machine(plan, allow_plants), out)
+        return _run(plan, engines.on_this_machine(plan, allow_plants), out)
     if allow_plants:
         raise InputError("each host allows its own plants: use allow_plants in the hosts file.")
     engine = engines.on_launched_hosts(plan, Path(hosts), notices)
     _warn(notices, 3)
-    return _conduct(plan, engine, out)
+    return _run(plan, engine, out)
 
 
 def sweep(
@@ -101,8 +101,8 @@ def _designed(scenario: Scenario | FilePath) -> gain_design.Design:
     return found
 
 
-def _conduct(plan: Plan, engine: Engine, out: FilePath | None) -> Result:
-    summary = conduct(plan, engine, _path(out), with_figure=False)
+def _run(plan: Plan, engine: Engine, out: FilePath | None) -> Result:
+    summary = run_experiment(plan, engine, _path(out), with_figure=False)
     kept = f"{summary['reason']} What was recorded is in {summary['out']}."
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt(kept)

@@ -84,7 +84,7 @@ def host(
     from pidsync_net.runtime.host.process import Host, HostOrder
     from pidsync_net.runtime.transport import addresses
     from pidsync_net.runtime.transport.keys import read_host_key
-    from pidsync_net.runtime.transport.wire import ON_LOOPBACK, Endpoint, Ticket
+    from pidsync_net.runtime.transport.wire import ON_LOOPBACK, Credentials, Endpoint
 
     if key is None:
         raise InputError(
@@ -97,7 +97,7 @@ def host(
         coordinator = Endpoint(machine=addresses.resolve(machine), port=port, key=own.coordinator)
     rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), None)
     order = HostOrder(
-        ticket=Ticket(
+        credentials=Credentials(
             coordinator=coordinator,
             secret="",
             heartbeat=1.0,

@@ -92,7 +92,7 @@ def run(
     else:
         engine = engines.on_this_machine(plan, plants)
     common.warn(notices)
-    _conduct(plan, engine, **output)
+    _run_and_report(plan, engine, **output)
 
 
 @click.command()
@@ -111,7 +111,7 @@ def simulate(path: Path, overrides: Sequence[str], **output: Any) -> None:
     plan, notices = _plan(common.read_scenario(path, overrides)), list[str]()
     engine = simulator(plan, notices)
     common.warn(notices)
-    _conduct(plan, engine, **output)
+    _run_and_report(plan, engine, **output)
 
 
 def _plan(scenario: "Scenario") -> "Plan":
@@ -121,7 +121,7 @@ def _plan(scenario: "Scenario") -> "Plan":
     return make_plan(scenario, design(scenario))
 
 
-def _conduct(
+def _run_and_report(
     plan: "Plan",
     engine: "Engine",
     out: Path | None,
@@ -157,7 +157,7 @@ def _with_progress(
     plan: "Plan", engine: "Engine", out: Path | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     from pidsync_net.cli.progress import progress_bar
-    from pidsync_net.experiments.experiment import conduct
+    from pidsync_net.experiments.experiment import run_experiment
 
     with progress_bar(plan.common["ticks"] + 1, f"starting {len(plan.agents):,} agents") as update:
 
@@ -165,4 +165,4 @@ def _with_progress(
             t = (tally.samples - 1) * plan.common["period"]
             update(tally.samples, f"t = {t:.2f} s   error {tally.final_error:.3g}")
 
-        return conduct(plan, engine, out, show, common.announce, **options)
+        return run_experiment(plan, engine, out, show, common.announce, **options)

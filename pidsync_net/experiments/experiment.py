@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pidsync_net.engine.simulator import repays_compiling
 from pidsync_net.errors import PidsyncError
-from pidsync_net.experiments.simulation import rehearse
+from pidsync_net.experiments.simulation import simulate_unrecorded
 from pidsync_net.files.output import to_json, write_text
 from pidsync_net.results.folder import RunFolder, create_run_folder
 from pidsync_net.results.layout import FIGURE, SUMMARY
@@ -22,7 +22,7 @@ class Engine(NamedTuple):
     run: Callable[[Plan, RunFolder, Progress], Outcome]
 
 
-def conduct(
+def run_experiment(
     plan: Plan,
     engine: Engine,
     out: Path | None,
@@ -54,7 +54,7 @@ def _blames_timing(plan: Plan, summary: Summary) -> bool:
     """Whether the same gains and emulated faults do better under a perfect clock."""
     if summary["free"] or any(agent["external"] for agent in plan.agents):
         return False
-    ideal = judge(plan, rehearse(plan, repays_compiling(plan)))
+    ideal = judge(plan, simulate_unrecorded(plan, repays_compiling(plan)))
     return _standing(ideal) > _standing(summary)
 
 

@@ -30,7 +30,7 @@ def require_built_in(plan: Plan) -> None:
         )
 
 
-def rehearse(plan: Plan, compiled: bool, progress: Progress = lambda _: None) -> Outcome:
+def simulate_unrecorded(plan: Plan, compiled: bool, progress: Progress = lambda _: None) -> Outcome:
     """A simulation that records nothing."""
     began, tally = time.monotonic(), Tally()
     simulation = Simulation(plan, compiled, is_recorded=False)

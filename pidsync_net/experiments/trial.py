@@ -9,8 +9,8 @@ from typing import Any
 
 from pidsync_net.errors import InputError
 from pidsync_net.experiments.engines import on_this_machine
-from pidsync_net.experiments.experiment import conduct
-from pidsync_net.experiments.simulation import rehearse, require_built_in
+from pidsync_net.experiments.experiment import run_experiment
+from pidsync_net.experiments.simulation import require_built_in, simulate_unrecorded
 from pidsync_net.gains.design import Design, design
 from pidsync_net.gains.prediction import effective_loop
 from pidsync_net.results.outcome import Progress
@@ -42,7 +42,7 @@ def simulated_trial(
         require_built_in(plan)
     except InputError as error:
         return refused_trial(error)
-    return _result(plan.design, judge(plan, rehearse(plan, compiled, progress)))
+    return _result(plan.design, judge(plan, simulate_unrecorded(plan, compiled, progress)))
 
 
 def real_trial(scenario: Scenario, out: Path) -> Summary:
@@ -51,7 +51,7 @@ def real_trial(scenario: Scenario, out: Path) -> Summary:
         engine = on_this_machine(plan)
     except InputError as error:
         return refused_trial(error)
-    summary = conduct(plan, engine, out, with_figure=False)
+    summary = run_experiment(plan, engine, out, with_figure=False)
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
     return _result(plan.design, summary)

@@ -20,7 +20,7 @@ _SETTLED = 2e-3
 
 def evolve(score: Score, first: Array, size: int, generations: int) -> Array:
     """The last generation of `size` candidates, the best first. The same input gives the same."""
-    chance = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     population, (tiers, values) = first, score(first)
     for generation in range(generations + 1):
         # Among the first candidates only the best stay; later, each fights its own offspring.
@@ -33,12 +33,12 @@ def evolve(score: Score, first: Array, size: int, generations: int) -> Array:
         ):
             break
         count = len(population)
-        leaders = population[chance.integers(max(1, round(_LEADERS * count)), size=count)]
-        one, other = population[chance.integers(count, size=(2, count))]
-        moved = population + chance.uniform(0.4, 1.0, (count, 1)) * (
+        leaders = population[rng.integers(max(1, round(_LEADERS * count)), size=count)]
+        one, other = population[rng.integers(count, size=(2, count))]
+        moved = population + rng.uniform(0.4, 1.0, (count, 1)) * (
             leaders - population + one - other
         )
-        offspring = np.where(chance.random(moved.shape) < _CROSSOVER, moved, population)
+        offspring = np.where(rng.random(moved.shape) < _CROSSOVER, moved, population)
         new_tiers, new_values = score(offspring)
         wins = (new_tiers > tiers) | ((new_tiers == tiers) & (new_values >= values))
         population[wins], tiers[wins], values[wins] = (

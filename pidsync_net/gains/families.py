@@ -22,7 +22,7 @@ _LEAST_GAIN = 1e-290
 
 
 class Family(Protocol):
-    def first_guesses(self, top_gains: Array, chance: np.random.Generator) -> Array:
+    def first_guesses(self, top_gains: Array, rng: np.random.Generator) -> Array:
         """A row of parameters for each of these values of the last gain."""
 
     def mode_gains(self, parameters: Array, modes: Array) -> Array:
@@ -43,14 +43,14 @@ class CollectionFamily:
     bounding_modes: Array
     lipschitz: float
 
-    def first_guesses(self, top_gains: Array, chance: np.random.Generator) -> Array:
+    def first_guesses(self, top_gains: Array, rng: np.random.Generator) -> Array:
         count = len(top_gains)
         # The bounds are widest where the scaled eigenvalues are not far from 1.
         low, high = np.log([0.03 / self.bounding_modes[-1], 30 / self.bounding_modes[0]])
-        scales = np.exp(chance.uniform(low, high, count))
-        excess = np.maximum(top_gains / scales - 1, np.exp(chance.uniform(-5, 0, count)))
+        scales = np.exp(rng.uniform(low, high, count))
+        excess = np.maximum(top_gains / scales - 1, np.exp(rng.uniform(-5, 0, count)))
         first = scales if self.given.l == "theorem" else top_gains
-        logits = chance.normal(0, 2, (count, self.size - 1))
+        logits = rng.normal(0, 2, (count, self.size - 1))
         return np.column_stack([np.log(first), np.log(excess), logits])
 
     def choices(self, parameters: Array) -> tuple[Array, Array, Array]:
@@ -86,14 +86,14 @@ class FreeFamily:
     floors: Array
     lambda_2: float
 
-    def first_guesses(self, top_gains: Array, chance: np.random.Generator) -> Array:
+    def first_guesses(self, top_gains: Array, rng: np.random.Generator) -> Array:
         count, size = len(top_gains), len(self.floors)
         # Under high gain, the slow poles go to the zeros of the gains' polynomial: (s + ω)^(m-1).
         slowest = np.log(top_gains * self.lambda_2)
-        omega = slowest + chance.uniform(-4, 1, count)
+        omega = slowest + rng.uniform(-4, 1, count)
         binomials = np.log([math.comb(size - 1, k) for k in range(size)])
         logs = np.log(top_gains)[:, None] + binomials + np.outer(omega, np.arange(size)[::-1])
-        return self.parameters_of(np.exp(logs + chance.normal(0, 0.3, (count, size))))
+        return self.parameters_of(np.exp(logs + rng.normal(0, 0.3, (count, size))))
 
     def parameters_of(self, gains: Array) -> Array:
         return np.log(np.maximum(gains - self.floors, np.finfo(float).tiny))

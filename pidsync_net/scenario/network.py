@@ -81,9 +81,9 @@ def resolve_initial(
         if not -STATE_LIMIT <= low <= high <= STATE_LIMIT:
             raise InputError("initial.uniform: write it as [low, high], within ±1e12.")
         # Python promises that random() gives the same sequence in every version.
-        chance = random.Random(f"initial {seed}")
+        rng = random.Random(f"initial {seed}")
         return tuple(
-            tuple(low + (high - low) * chance.random() for _ in range(axes * order))
+            tuple(low + (high - low) * rng.random() for _ in range(axes * order))
             for _ in graph.names
         )
     states: dict[int, tuple[float, ...]] = {}

@@ -51,7 +51,7 @@ def generate(text: str, seed: int, directed: bool = False) -> Graph:
     return indexed_graph(map(str, range(1, count + 1)), edges, directed)
 
 
-def _pairs(kind: str, count: int, columns: int, chance: random.Random) -> list[tuple[int, int]]:
+def _pairs(kind: str, count: int, columns: int, rng: random.Random) -> list[tuple[int, int]]:
     import networkx as nx
 
     def connected(draw: Callable[[], Any]) -> Any:
@@ -72,9 +72,9 @@ def _pairs(kind: str, count: int, columns: int, chance: random.Random) -> list[t
         "grid": lambda: nx.convert_node_labels_to_integers(
             nx.grid_2d_graph(count // columns, columns), ordering="sorted"
         ),
-        "random": lambda: nx.fast_gnp_random_graph(count, 1.5 * math.log(count) / count, chance),
-        "regular": lambda: nx.random_regular_graph(near, count, chance),
-        "small_world": lambda: nx.watts_strogatz_graph(count, min(4, count), 0.2, chance),
-        "scale_free": lambda: nx.barabasi_albert_graph(count, min(2, count - 1), chance),
+        "random": lambda: nx.fast_gnp_random_graph(count, 1.5 * math.log(count) / count, rng),
+        "regular": lambda: nx.random_regular_graph(near, count, rng),
+        "small_world": lambda: nx.watts_strogatz_graph(count, min(4, count), 0.2, rng),
+        "scale_free": lambda: nx.barabasi_albert_graph(count, min(2, count - 1), rng),
     }
     return list(connected(makers[kind]).edges)

@@ -9,7 +9,7 @@ from helpers import invoke, manual, pidsync, plan_of, samples_file, trajectory, 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pidsync_net.experiments.simulation import rehearse
+from pidsync_net.experiments.simulation import simulate_unrecorded
 
 PLANT = {"order": 3, "f": "-x1 - a*sin(x2) - x3", "g": "2 + cos(x1 + t)", "params": {"a": 2}}
 PUSH = {"agent": 2, "value": "a*t", "start": 0.05, "stop": 0.2}
@@ -60,7 +60,7 @@ def test_compiled_and_when_ticks_are_skipped(gain):
     expected = in_the_general_loop(plan)
     assert (expected.halt is None) == (gain > 0)
     assert_same_bits(trajectory(plan, compiled=True), expected)
-    tally = rehearse(plan, compiled=True).tally
+    tally = simulate_unrecorded(plan, compiled=True).tally
     assert (tally.samples, tally.final_error) == (len(expected.t), expected.error[-1])
     assert gain < 0 or tally.tail_error == expected.error[540:].max()
 

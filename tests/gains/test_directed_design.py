@@ -30,13 +30,13 @@ def whole_network_rate(laplacian, gains, delay, period=0.02):
 @settings(max_examples=30)
 @given(st.integers(3, 6), st.integers(0, 999), st.integers(0, 8))
 def test_rate_and_margin_on_a_directed_graph_are_those_of_the_whole_network(count, seed, delay):
-    chance = np.random.default_rng(seed)
-    edges = [[k + 1, (k + 1) % count + 1, chance.uniform(0.5, 2)] for k in range(count)]
-    edges.append([1, 3, chance.uniform(0.1, 1)])
+    rng = np.random.default_rng(seed)
+    edges = [[k + 1, (k + 1) % count + 1, rng.uniform(0.5, 2)] for k in range(count)]
+    edges.append([1, 3, rng.uniform(0.1, 1)])
     laplacian = np.zeros((count, count))
     for sender, receiver, weight in edges:
         laplacian[receiver - 1, [receiver - 1, sender - 1]] += weight, -weight
-    gains = chance.uniform(0.5, 3, 2).tolist()
+    gains = rng.uniform(0.5, 3, 2).tolist()
     network = {"edges": edges, "directed": True}
     found = design_of(
         period=0.02, network=network, control=manual(*gains), link={"delay": 0.02 * delay}

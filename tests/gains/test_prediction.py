@@ -36,10 +36,10 @@ def dense_rate(coefficients, integral_order, gains, period, delay):
 @st.composite
 def loops(draw):
     order, integral_order = draw(st.integers(1, 3)), draw(st.integers(0, 2))
-    chance = np.random.default_rng(draw(st.integers(0, 10_000)))
-    coefficients = chance.uniform(-4, 1, order) * chance.integers(2, size=order)
-    zeros = chance.uniform(0.1, 1.5, order + integral_order - 1)
-    gains = np.atleast_1d(np.poly(-zeros))[::-1] * np.exp(chance.uniform(-1, 3))
+    rng = np.random.default_rng(draw(st.integers(0, 10_000)))
+    coefficients = rng.uniform(-4, 1, order) * rng.integers(2, size=order)
+    zeros = rng.uniform(0.1, 1.5, order + integral_order - 1)
+    gains = np.atleast_1d(np.poly(-zeros))[::-1] * np.exp(rng.uniform(-1, 3))
     return coefficients, integral_order, gains
 
 

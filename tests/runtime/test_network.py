@@ -10,7 +10,7 @@ import pytest
 import zmq
 from helpers import manual, pidsync, plan_of, recorded, samples_file, trajectory, write_scenario
 
-from pidsync_net.runtime.coordinator.registry import Roster
+from pidsync_net.runtime.coordinator.registry import Registry
 
 
 @pytest.mark.parametrize(
@@ -74,26 +74,26 @@ def test_stray_messages_change_nothing(live_run):
 
 
 def test_the_start_barrier_names_who_is_missing(monkeypatch):
-    admit = Roster._admit
+    admit = Registry._admit
 
-    def ignore_agent_3(roster, line, key, hello):
-        return None if hello.get("name") == "3" else admit(roster, line, key, hello)
+    def ignore_agent_3(registry, line, key, hello):
+        return None if hello.get("name") == "3" else admit(registry, line, key, hello)
 
-    monkeypatch.setattr(Roster, "_admit", ignore_agent_3)
+    monkeypatch.setattr(Registry, "_admit", ignore_agent_3)
     summary = pidsync("run", write_scenario(timeouts={"start": 6}), exit_code=1)
     assert "Missing: agent 3." in summary["reason"]
     assert not any(map(psutil.pid_exists, summary["agent_pids"]))
 
 
 def test_the_start_barrier_names_a_link_that_does_not_come_up(monkeypatch):
-    send = Roster.send
+    send = Registry.send
 
-    def spoil_a_link(roster, seat, kind, **fields):
-        if (seat.name, kind) == ("1", "spec"):
+    def spoil_a_link(registry, entry, kind, **fields):
+        if (entry.name, kind) == ("1", "spec"):
             fields["peers"][0]["send_token"] = 0
-        send(roster, seat, kind, **fields)
+        send(registry, entry, kind, **fields)
 
-    monkeypatch.setattr(Roster, "send", spoil_a_link)
+    monkeypatch.setattr(Registry, "send", spoil_a_link)
     summary = pidsync("run", write_scenario(timeouts={"link": 4}), exit_code=1)
     assert "agent 1 cannot reach agent 2 at 127.0.0.1:" in summary["reason"]
 

@@ -114,11 +114,11 @@ def _is_zero(expression: Any, space: Workspace) -> bool:
     """Judged at scattered points, since simplification can miss a zero and take very long."""
     if expression == 0:
         return True
-    chance, defined = random.Random(0), 0
+    rng, defined = random.Random(0), 0
     for attempt in range(8 * _PROBES):
         # Half of the points are positive, for plants with roots and logarithms.
         low = -2 * (attempt % 2)
-        point = {state: sympy.Float(chance.uniform(low, 2), _DIGITS) for state in space.states}
+        point = {state: sympy.Float(rng.uniform(low, 2), _DIGITS) for state in space.states}
         value = expression.xreplace(point).evalf(_DIGITS)
         if value.is_real:
             if abs(value) > 1e-35:

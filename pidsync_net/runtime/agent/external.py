@@ -14,7 +14,7 @@ from pidsync_net.engine.tables import Disturbance, Tables
 from pidsync_net.engine.tick import pushes
 from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.plants import PlantSetup
-from pidsync_net.runtime.transport.wire import Ticket
+from pidsync_net.runtime.transport.wire import Credentials
 
 SHIPPED = ("pidsync_net.plants.mujoco:Body", "pidsync_net.plants.datagram:Device")
 _FIRST_STATE_TIMEOUTS = 5
@@ -33,14 +33,16 @@ def require_allowed(agents: Sequence[AgentSpec], allowed: Collection[str], place
 class External:
     """Every call to the plant goes through `_call`, so that a watchdog can see one hang."""
 
-    def __init__(self, agent: AgentSpec, spec: ExternalSpec, net: Tables, ticket: Ticket) -> None:
-        # Checked again here, since the spec has come over the wire and the ticket has not.
-        require_allowed([agent], ticket["plants"], "its host")
+    def __init__(
+        self, agent: AgentSpec, spec: ExternalSpec, net: Tables, credentials: Credentials
+    ) -> None:
+        # Checked again here, since the spec has come over the wire and the credentials have not.
+        require_allowed([agent], credentials["plants"], "its host")
         self._name, self._timeout, self._net = spec["name"], spec["timeout"], net
         self._stop_lock, self._is_stopped = threading.Lock(), False
         self._called_at = self._missing_since = math.inf
         self._ahead = net.fleet.drive[0] if net.fleet.drive else 0.0
-        sys.path += ticket["plant_folders"]
+        sys.path += credentials["plant_folders"]
         initial = self._shifted(net.state, -self._ahead)
         setup = PlantSetup(
             agent["name"], net.order, net.axes, net.period, self._timeout, initial, spec["options"]

@@ -45,7 +45,7 @@ def _ticks_held_back(agent: "Agent") -> int:
 
 
 def _ticks(agent: "Agent", unsent: Floats) -> int:
-    net, member, rows, external = agent.net, agent.member, agent.telemetry.rows, agent.external
+    net, client, rows, external = agent.net, agent.client, agent.telemetry.rows, agent.external
     transform, input_gain, advance, disturbance = agent.plant
     history, width, params = net.history, net.sample_width, net.params
     exchange, ahead, provided = agent.neighbours.exchange, _ticks_held_back(agent), -1
@@ -67,7 +67,7 @@ def _ticks(agent: "Agent", unsent: Floats) -> int:
             external.apply(disturbance, tick)
         else:
             move(net, advance, disturbance, params, 0, tick)
-        if (tick + 1) % agent.report_ticks == 0 or time.monotonic() >= member.next_heartbeat:
+        if (tick + 1) % agent.report_ticks == 0 or time.monotonic() >= client.next_heartbeat:
             agent.catch_up()
             provided = -1  # A neighbour may have come back.
     return RUNNING
@@ -75,9 +75,9 @@ def _ticks(agent: "Agent", unsent: Floats) -> int:
 
 def _bare_ticks(agent: "Agent", unsent: Floats) -> int:
     """The same steps and the same bits as `_ticks`, in half the time."""
-    net, member, rows, report_ticks = (
+    net, client, rows, report_ticks = (
         agent.net,
-        agent.member,
+        agent.client,
         agent.telemetry.rows,
         agent.report_ticks,
     )
@@ -132,6 +132,6 @@ def _bare_ticks(agent: "Agent", unsent: Floats) -> int:
         rows.append(u)
         for offset in offsets:
             advance(state, 0, t + offset, step, u, u, u, params)
-        if (tick + 1) % report_ticks == 0 or clock() >= member.next_heartbeat:
+        if (tick + 1) % report_ticks == 0 or clock() >= client.next_heartbeat:
             agent.catch_up()
     return RUNNING

@@ -10,7 +10,7 @@ from msgpack import Packer, unpackb
 
 from pidsync_net.engine.tables import Floats, Tables
 from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.wire import Endpoint, Socket, Ticket
+from pidsync_net.runtime.transport.wire import Credentials, Endpoint, Socket
 
 # The link, the first stamp, how many samples, their values, and their integrals.
 Batch = tuple[int, int, int, Floats, Floats]
@@ -46,7 +46,7 @@ class Neighbours:
     def __init__(
         self,
         inbox: Socket,
-        ticket: Ticket,
+        credentials: Credentials,
         peers: list[Peer],
         net: Tables,
         first_tick: int,
@@ -61,7 +61,7 @@ class Neighbours:
         self._usual_lags = net.delay[: self.heard] + [run_ahead] * (len(peers) - self.heard)
         self.lags = self._usual_lags.copy()
         self.next_stamp = first_tick
-        self._ticket, self._peers, self._net, self._idle = ticket, peers, net, idle
+        self._credentials, self._peers, self._net, self._idle = credentials, peers, net, idle
         self._link_of = {peer["receive_token"]: link for link, peer in enumerate(peers)}
         self._outboxes: dict[int, tuple[int, Socket]] = {}
         self._audience: dict[int, tuple[int, Socket]] = {}
@@ -88,10 +88,10 @@ class Neighbours:
         if peer["endpoint"] is not None:
             socket = wire.new_socket(self.inbox.context, zmq.PUSH)
             # Lockstep bounds what is in flight by itself, and must lose none of it.
-            socket.sndhwm = _REALTIME_QUEUE if self._ticket["paced"] else 0
-            wire.connect(socket, peer["endpoint"], self._ticket["keys"])
+            socket.sndhwm = _REALTIME_QUEUE if self._credentials["paced"] else 0
+            wire.connect(socket, peer["endpoint"], self._credentials["keys"])
             self._outboxes[link] = peer["send_token"], socket
-            if peer["listens"] or not self._ticket["paced"]:
+            if peer["listens"] or not self._credentials["paced"]:
                 self._audience[link] = self._outboxes[link]
             self.send_to(link, self.next_stamp, [])
 

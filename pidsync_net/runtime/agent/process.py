@@ -19,29 +19,33 @@ from pidsync_net.runtime.agent.probe import Probe
 from pidsync_net.runtime.agent.realtime import RealtimeClock
 from pidsync_net.runtime.agent.telemetry import Telemetry
 from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.authenticator import Gatekeeper
-from pidsync_net.runtime.transport.coordinator_client import Member, Stop
-from pidsync_net.runtime.transport.wire import Message, Socket, Ticket
+from pidsync_net.runtime.transport.authenticator import Authenticator
+from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient, Stop
+from pidsync_net.runtime.transport.wire import Credentials, Message, Socket
 
 
 class Agent:
     """`is_crowded` says that its host has more agents than cores."""
 
     def __init__(
-        self, member: Member, inbox: Socket, clock_offset: "memoryview[float]", is_crowded: bool
+        self,
+        client: CoordinatorClient,
+        inbox: Socket,
+        clock_offset: "memoryview[float]",
+        is_crowded: bool,
     ) -> None:
-        self.member, self.clock_offset, self.is_crowded = member, clock_offset, is_crowded
-        self._spec = spec = member.expect("spec")
+        self.client, self.clock_offset, self.is_crowded = client, clock_offset, is_crowded
+        self._spec = spec = client.expect("spec")
         self.ticks = range(spec["first_tick"], spec["common"]["ticks"] + 1)
         self.report_ticks: int = spec["report_ticks"]
         self.net = build_tables(spec["common"], [spec["agent"]])
         self.plant = plant_functions(
             spec["common"]["plant"], expressions_of(spec["common"], [spec["agent"]])
         )
-        self.telemetry = Telemetry(member, spec)
+        self.telemetry = Telemetry(client, spec)
         self.neighbours = Neighbours(
             inbox,
-            member.ticket,
+            client.credentials,
             spec["peers"],
             self.net,
             self.ticks.start,
@@ -55,17 +59,17 @@ class Agent:
         own = self._spec["agent"]
         try:
             if own["external"]:
-                self.external = External(own, own["external"], self.net, self.member.ticket)
-                self.external.wait_for_state(self.member.keep_alive)
+                self.external = External(own, own["external"], self.net, self.client.credentials)
+                self.external.wait_for_state(self.client.keep_alive)
             status = self._control()
         finally:
             if self.external:
                 self.external.stop()
-        self.telemetry.flush(self.member.keep_alive, status)
-        self.member.send("done", dropped=self.neighbours.dropped)
+        self.telemetry.flush(self.client.keep_alive, status)
+        self.client.send("done", dropped=self.neighbours.dropped)
         # Neighbours may still need what is queued, so the agent stays until its host ends it.
         while True:
-            self.member.socket.poll(self.member.wait_ms)
+            self.client.socket.poll(self.client.wait_ms)
             self.catch_up()
 
     def _control(self) -> int:
@@ -73,29 +77,29 @@ class Agent:
         if self._is_waiting_to_start:
             self.neighbours.wait_for_greetings()
             self._is_waiting_to_start = False
-            self.member.send("ready")
-            start = self.member.expect("start")["at"]
+            self.client.send("ready")
+            start = self.client.expect("start")["at"]
         if self._spec["probe"]:
             self._probe()
-        if self.member.ticket["paced"]:
+        if self.client.credentials["paced"]:
             return RealtimeClock(self, start, self._spec["wait"]).run()
         return run_lockstep(self)
 
     def catch_up(self) -> None:
         """The duties besides control: reporting, heeding the coordinator, and showing life."""
-        member, neighbours = self.member, self.neighbours
+        client, neighbours = self.client, self.neighbours
         if self.telemetry.rows:
-            self.telemetry.flush(None if member.ticket["paced"] else member.keep_alive)
-        for message in member.messages():
+            self.telemetry.flush(None if client.credentials["paced"] else client.keep_alive)
+        for message in client.messages():
             if message["type"] == "peer":
                 neighbours.relink(message["peer"])
         tick = self.telemetry.next_tick
         awaited = neighbours.awaited(-1 if self._is_waiting_to_start else min(tick, self.ticks[-1]))
-        member.keep_alive(tick=tick, awaited=awaited, dropped=neighbours.dropped)
+        client.keep_alive(tick=tick, awaited=awaited, dropped=neighbours.dropped)
 
     def _probe(self) -> None:
         probe = Probe(self.neighbours)
-        self.member.send("done", round_trips=probe.measure())
+        self.client.send("done", round_trips=probe.measure())
         while True:
             probe.answer()
 
@@ -106,34 +110,37 @@ def prepare_agents(clock_offset: "memoryview[float]", order: Message) -> Callabl
 
 
 def _main(clock_offset: "memoryview[float]", order: Message, name: str) -> None:
-    ticket: Ticket = order["ticket"]
-    if sys.platform == "linux" and not ticket["paced"]:
+    credentials: Credentials = order["credentials"]
+    if sys.platform == "linux" and not credentials["paced"]:
         # A woken thread then waits its turn, so an agent's sends share one switch of context.
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     context = wire.new_context(order["most_neighbours"])
-    member, inbox = Member(context, ticket, "agent", name), wire.new_socket(context, zmq.PULL)
+    client, inbox = (
+        CoordinatorClient(context, credentials, "agent", name),
+        wire.new_socket(context, zmq.PULL),
+    )
     # Only a flag is set, so that a signal cannot cut a row or a message in half.
-    signal.signal(signal.SIGTERM, lambda *_: member.request_stop())
-    inbox.rcvtimeo = member.wait_ms
-    member.connect()
+    signal.signal(signal.SIGTERM, lambda *_: client.request_stop())
+    inbox.rcvtimeo = client.wait_ms
+    client.connect()
     with contextlib.suppress(Stop):
         try:
-            member.say_hello(**_open(inbox, ticket))
+            client.say_hello(**_open(inbox, credentials))
         except PidsyncError as error:
-            member.say_hello(problem=str(error))
+            client.say_hello(problem=str(error))
         try:
-            Agent(member, inbox, clock_offset, order["is_crowded"]).run()
+            Agent(client, inbox, clock_offset, order["is_crowded"]).run()
         except PidsyncError as error:
-            member.send("failed", reason=str(error))
-            member.expect("stop")  # Its host ends it, once the coordinator has read why.
+            client.send("failed", reason=str(error))
+            client.expect("stop")  # Its host ends it, once the coordinator has read why.
     wire.close(context)
 
 
-def _open(inbox: Socket, ticket: Ticket) -> dict[str, wire.Endpoint | None]:
+def _open(inbox: Socket, credentials: Credentials) -> dict[str, wire.Endpoint | None]:
     """Neighbours on this host come over loopback, and those on other hosts through CURVE."""
     near, far = wire.listen(inbox), None
-    if ticket["allowed"]:
-        Gatekeeper(inbox.context, ticket["allowed"])
-        far = wire.listen(inbox, ticket["site"], ticket["keys"])
+    if credentials["allowed"]:
+        Authenticator(inbox.context, credentials["allowed"])
+        far = wire.listen(inbox, credentials["site"], credentials["keys"])
     return {"near": near, "far": far}

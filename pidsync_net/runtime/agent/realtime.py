@@ -59,12 +59,12 @@ class RealtimeClock:
                 agent.external.apply(disturbance, tick)
             else:
                 move(net, advance, disturbance, net.params, 0, tick)
-            if (tick + 1) % agent.report_ticks == 0 or now >= agent.member.next_heartbeat:
+            if (tick + 1) % agent.report_ticks == 0 or now >= agent.client.next_heartbeat:
                 agent.catch_up()
         return RUNNING
 
     def _sleep_until(self, deadline: float) -> None:
-        longest = self._agent.member.wait_ms / 1000
+        longest = self._agent.client.wait_ms / 1000
         while (remaining := deadline - time.monotonic()) > 0:
             time.sleep(min(remaining, longest))
             if remaining > longest:
@@ -80,7 +80,7 @@ class RealtimeClock:
             remaining = until - time.monotonic()
             read_late += remaining <= 0
             # Polling counts whole milliseconds, so the last fraction is slept.
-            whole_ms = min(max(0, int(1000 * remaining)), self._agent.member.wait_ms)
+            whole_ms = min(max(0, int(1000 * remaining)), self._agent.client.wait_ms)
             if self._poller.poll(whole_ms):
                 if batch := neighbours.receive():
                     self._take(batch, tick)
@@ -88,7 +88,7 @@ class RealtimeClock:
                 return
             elif whole_ms == 0:
                 time.sleep(remaining)
-            elif whole_ms == self._agent.member.wait_ms:
+            elif whole_ms == self._agent.client.wait_ms:
                 self._agent.catch_up()
 
     def _take(self, batch: Batch, tick: int) -> None:

@@ -8,26 +8,26 @@ import zmq
 
 from pidsync_net.engine.tick import RUNNING
 from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.coordinator_client import Member
+from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient
 from pidsync_net.runtime.transport.wire import Endpoint, Message
 
 
 class Telemetry:
-    def __init__(self, member: Member, spec: Message) -> None:
+    def __init__(self, client: CoordinatorClient, spec: Message) -> None:
         # The agent's loop appends each tick's row here.
         self.rows: list[float] = []
         self.next_tick: int = spec["first_tick"]
         self._token, self._width = spec["token"], spec["row_width"]
-        self._socket = wire.new_socket(member.socket.context, zmq.PUSH)
+        self._socket = wire.new_socket(client.socket.context, zmq.PUSH)
         self._socket.sndhwm = spec["queued_reports"]
-        self._socket.sndtimeo = member.wait_ms
+        self._socket.sndtimeo = client.wait_ms
         self._socket.linger = 300
         # The monitor is on the coordinator's machine, by whatever name this host knows that.
-        machine = member.ticket["coordinator"]["machine"]
+        machine = client.credentials["coordinator"]["machine"]
         monitor = Endpoint(
             machine=machine, port=spec["monitor"]["port"], key=spec["monitor"]["key"]
         )
-        wire.connect(self._socket, monitor, member.ticket["keys"])
+        wire.connect(self._socket, monitor, client.credentials["keys"])
         self.flush(None)  # An empty report proves the link.
 
     def flush(self, keep_alive: Callable[[], None] | None, status: int = RUNNING) -> None:

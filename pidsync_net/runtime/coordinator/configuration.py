@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import asdict
 
 from pidsync_net.runtime.agent.neighbours import Peer
-from pidsync_net.runtime.coordinator.process_group import Crew
+from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.transport.wire import Endpoint
 from pidsync_net.scenario.times import ticks_in
 
@@ -15,27 +15,27 @@ _MONITOR = ""
 _QUEUED_REPORTS = 64
 
 
-class Briefing:
-    def __init__(self, crew: Crew, probe: bool = False) -> None:
-        self.specs = {agent["name"]: agent for agent in crew.plan.agents}
+class Configurator:
+    def __init__(self, group: ProcessGroup, probe: bool = False) -> None:
+        self.specs = {agent["name"]: agent for agent in group.plan.agents}
         # Agents that are lost, and among them those that nobody waits for.
         self.lost: set[str] = set()
         self.dropped: set[str] = set()
-        self._crew, self._probe = crew, probe
+        self._group, self._probe = group, probe
         self._index = {name: index for index, name in enumerate(self.specs)}
-        self._arcs = {(source, receiver) for source, receiver, _ in crew.plan.scenario.arcs}
+        self._arcs = {(source, receiver) for source, receiver, _ in group.plan.scenario.arcs}
         self._tokens: dict[tuple[str, str], int] = defaultdict(lambda: secrets.randbits(63))
-        settings, layout = crew.plan.scenario.settings, crew.folder.layout
+        settings, layout = group.plan.scenario.settings, group.folder.layout
         self._buffer_ticks = ticks_in(settings.realtime.buffer, layout.period)
         self._intake: Endpoint | None = None
 
-    def brief_monitor(self) -> None:
-        crew, layout = self._crew, self._crew.folder.layout
-        self._intake = crew.monitor.said["hello"]["intake"]
-        crew.roster.send(
-            crew.monitor,
+    def configure_monitor(self) -> None:
+        group, layout = self._group, self._group.folder.layout
+        self._intake = group.monitor.said["hello"]["intake"]
+        group.registry.send(
+            group.monitor,
             "spec",
-            folder=os.fsencode(crew.folder.path),
+            folder=os.fsencode(group.folder.path),
             layout=asdict(layout),
             tokens=[self._tokens[name, _MONITOR] for name in self.specs],
             absent=[self._index[name] for name in self.dropped],
@@ -43,9 +43,9 @@ class Briefing:
         )
 
     def tell_monitor(self, kind: str, name: str) -> None:
-        self._crew.roster.send(self._crew.monitor, kind, agent=self._index[name])
+        self._group.registry.send(self._group.monitor, kind, agent=self._index[name])
 
-    def brief_agent(
+    def configure_agent(
         self,
         name: str,
         first_tick: int = 0,
@@ -53,41 +53,41 @@ class Briefing:
         start: float | None = None,
     ) -> None:
         """With a `start`, the run is under way, and the agent goes on from this tick and state."""
-        crew, layout, spec = self._crew, self._crew.folder.layout, self.specs[name]
+        group, layout, spec = self._group, self._group.folder.layout, self.specs[name]
         queued = (
             math.ceil(self._buffer_ticks / layout.report_ticks) if layout.paced else _QUEUED_REPORTS
         )
-        crew.roster.send(
-            crew.agents[name],
+        group.registry.send(
+            group.agents[name],
             "spec",
-            common=crew.plan.common,
+            common=group.plan.common,
             agent={**spec, "initial": state or spec["initial"]},
-            peers=[self.peer(name, other) for other in crew.plan.partners(spec)],
+            peers=[self.peer(name, other) for other in group.plan.partners(spec)],
             monitor=self._intake,
             token=self._tokens[name, _MONITOR],
             row_width=int(layout.widths[self._index[name]]),
             report_ticks=layout.report_ticks,
             queued_reports=min(queued, 2**30),
-            wait=crew.plan.scenario.settings.realtime.wait,
+            wait=group.plan.scenario.settings.realtime.wait,
             first_tick=first_tick,
             start=start,
             probe=self._probe,
         )
 
     def tell_neighbours(self, name: str) -> None:
-        for other in self._crew.plan.partners(self.specs[name]):
+        for other in self._group.plan.partners(self.specs[name]):
             if other not in self.lost:
-                self._crew.roster.send(
-                    self._crew.agents[other], "peer", peer=self.peer(other, name)
+                self._group.registry.send(
+                    self._group.agents[other], "peer", peer=self.peer(other, name)
                 )
 
     def peer(self, name: str, other: str) -> Peer:
         """What `name` needs to know of its neighbour."""
-        crew = self._crew
-        way = "near" if crew.host_of[name] is crew.host_of[other] else "far"
+        group = self._group
+        way = "near" if group.host_of[name] is group.host_of[other] else "far"
         return Peer(
             name=other,
-            endpoint=None if other in self.lost else crew.agents[other].said["hello"][way],
+            endpoint=None if other in self.lost else group.agents[other].said["hello"][way],
             dropped=other in self.dropped,
             is_heard=(other, name) in self._arcs,
             listens=(name, other) in self._arcs,

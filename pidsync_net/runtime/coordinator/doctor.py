@@ -10,10 +10,10 @@ from pidsync_net.errors import PidsyncError
 from pidsync_net.gains.design import design
 from pidsync_net.results.folder import RunFolder, layout_of
 from pidsync_net.runtime.coordinator.cluster import launched_hosts
-from pidsync_net.runtime.coordinator.configuration import Briefing
+from pidsync_net.runtime.coordinator.configuration import Configurator
 from pidsync_net.runtime.coordinator.hosts_file import HostsFile
 from pidsync_net.runtime.coordinator.process import describe_host
-from pidsync_net.runtime.coordinator.process_group import Crew
+from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.registry import naming
 from pidsync_net.runtime.coordinator.start_barrier import get_ready, wait_for
 from pidsync_net.scenario.plan import make_plan
@@ -37,32 +37,32 @@ def examine(hosts: HostsFile, path: Path, seconds: float) -> dict[str, Any]:
     scenario = build_scenario(document, path)
     plan, problem = make_plan(scenario, design(scenario)), None
     with tempfile.TemporaryDirectory() as scratch:
-        crew = Crew(plan, RunFolder(Path(scratch), layout_of(plan, "run")), cluster)
+        group = ProcessGroup(plan, RunFolder(Path(scratch), layout_of(plan, "run")), cluster)
         try:
-            get_ready(crew, Briefing(crew, probe=True))
-            agents = list(crew.agents.values())
-            for seat in agents:
-                crew.roster.send(seat, "start", at=0.0)
+            get_ready(group, Configurator(group, probe=True))
+            agents = list(group.agents.values())
+            for entry in agents:
+                group.registry.send(entry, "start", at=0.0)
             wait_for(
-                crew, "done", agents, 3 * seconds, lambda late: f"{naming(late)} got no answer."
+                group, "done", agents, 3 * seconds, lambda late: f"{naming(late)} got no answer."
             )
         except PidsyncError as error:
             problem = str(error)
         finally:
-            crew.disband(has_started=False)
+            group.shut_down(has_started=False)
     return {
         "status": "failed" if problem else "finished",
         "reason": problem,
         "version": __version__,
         "hosts": [
-            {key: value for key, value in describe_host(crew, host).items() if key != "agents"}
-            for host in crew.roster.of("host")
+            {key: value for key, value in describe_host(group, host).items() if key != "agents"}
+            for host in group.registry.of("host")
         ],
         "links": [
             {"from": agent["name"], "to": link["source"], "round_trip": round_trip}
             for agent in (plan.agents if not problem and len(probes) > 1 else ())
             for link, round_trip in zip(
-                agent["links"], crew.agents[agent["name"]].said["done"]["round_trips"], strict=True
+                agent["links"], group.agents[agent["name"]].said["done"]["round_trips"], strict=True
             )
         ],
     }

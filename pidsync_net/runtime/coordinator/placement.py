@@ -60,17 +60,17 @@ def _quotas(count: int, offers: Sequence[Offer], pinned: list[int]) -> list[int]
 
 
 def _grow(
-    neighbours: list[list[int]], pins: list[int], quotas: list[int], chance: random.Random
+    neighbours: list[list[int]], pins: list[int], quotas: list[int], rng: random.Random
 ) -> list[int]:
     """Each host in turn takes the free agent that adds the fewest cut edges to its region."""
     places = pins.copy()
-    for host in sorted(range(len(quotas)), key=lambda host: (host not in pins, chance.random())):
+    for host in sorted(range(len(quotas)), key=lambda host: (host not in pins, rng.random())):
         free = [agent for agent, place in enumerate(places) if place == _FREE]
         # Edges to the region count for an agent, and edges to free agents against it.
         worth = {host: -1, _FREE: 1}
         cost = {a: sum(worth.get(places[b], 0) for b in neighbours[a]) for a in free}
         touches = {a for a in free if any(places[b] == host for b in neighbours[a])}
-        queue = [(a not in touches, cost[a], 0, chance.random(), a) for a in free]
+        queue = [(a not in touches, cost[a], 0, rng.random(), a) for a in free]
         heapq.heapify(queue)
         for turn in range(quotas[host] - places.count(host)):
             while places[agent := heapq.heappop(queue)[-1]] != _FREE:
@@ -79,5 +79,5 @@ def _grow(
             for other in neighbours[agent]:
                 if places[other] == _FREE:
                     cost[other] -= 2
-                    heapq.heappush(queue, (False, cost[other], turn, chance.random(), other))
+                    heapq.heappush(queue, (False, cost[other], turn, rng.random(), other))
     return places

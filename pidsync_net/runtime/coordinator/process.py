@@ -7,12 +7,12 @@ from pidsync_net.errors import PidsyncError
 from pidsync_net.results.folder import RunFolder
 from pidsync_net.results.outcome import Halt, Outcome, Progress, Tally
 from pidsync_net.runtime.coordinator.cluster import Cluster
-from pidsync_net.runtime.coordinator.configuration import Briefing
-from pidsync_net.runtime.coordinator.process_group import Crew
+from pidsync_net.runtime.coordinator.configuration import Configurator
+from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.recovery import Recovery
-from pidsync_net.runtime.coordinator.registry import Seat
+from pidsync_net.runtime.coordinator.registry import Entry
 from pidsync_net.runtime.coordinator.start_barrier import get_ready
-from pidsync_net.runtime.coordinator.watchdog import Watch
+from pidsync_net.runtime.coordinator.watchdog import Watchdog
 from pidsync_net.runtime.transport.wire import Message
 from pidsync_net.scenario.plan import Plan
 
@@ -22,8 +22,8 @@ _LEAD, _LEAD_PER_AGENT = 0.1, 0.001
 class Coordinator:
     def __init__(self, plan: Plan, folder: RunFolder, progress: Progress, cluster: Cluster) -> None:
         self._began = time.monotonic()
-        self._crew = Crew(plan, folder, cluster)
-        self._briefing = Briefing(self._crew)
+        self._group = ProcessGroup(plan, folder, cluster)
+        self._configurator = Configurator(self._group)
         self._progress, self._tally = progress, Tally()
         self._started: float | None = None
         self._recovery: Recovery | None = None
@@ -31,7 +31,7 @@ class Coordinator:
     def run(self) -> Outcome:
         failure, interrupted = None, False
         try:
-            get_ready(self._crew, self._briefing)
+            get_ready(self._group, self._configurator)
             self._oversee(self._start())
         except PidsyncError as error:
             failure = str(error)
@@ -39,10 +39,10 @@ class Coordinator:
             interrupted = True
         finally:
             ended = time.monotonic()
-            for _, message in self._crew.disband(self._started is not None):
+            for _, message in self._group.shut_down(self._started is not None):
                 self._note_progress(message)
         started = self._started or ended
-        halt = self._crew.monitor.said.get("done", {}).get("halt")
+        halt = self._group.monitor.said.get("done", {}).get("halt")
         return Outcome(
             tally=self._tally,
             startup_seconds=started - self._began,
@@ -54,34 +54,34 @@ class Coordinator:
         )
 
     def _start(self) -> float:
-        crew = self._crew
-        placement = {name: host.name for name, host in crew.host_of.items()}
-        crew.folder.log("started", agent_pids=crew.pids, hosts=placement)
+        group = self._group
+        placement = {name: host.name for name, host in group.host_of.items()}
+        group.folder.log("started", agent_pids=group.pids, hosts=placement)
         # In real time, the first deadline must leave time for every agent to hear of it.
-        slowest: float = max(host.said["ping"]["round_trip"] for host in crew.roster.of("host"))
-        lead = _LEAD + _LEAD_PER_AGENT * len(crew.agents) + 2 * slowest
-        self._started = time.monotonic() + lead * crew.folder.layout.paced
-        for seat in crew.agents.values():
-            crew.roster.send(seat, "start", at=self._started)
+        slowest: float = max(host.said["ping"]["round_trip"] for host in group.registry.of("host"))
+        lead = _LEAD + _LEAD_PER_AGENT * len(group.agents) + 2 * slowest
+        self._started = time.monotonic() + lead * group.folder.layout.paced
+        for entry in group.agents.values():
+            group.registry.send(entry, "start", at=self._started)
         return self._started
 
     def _oversee(self, start: float) -> None:
-        crew = self._crew
-        self._recovery = Recovery(crew, self._briefing, start)
-        watch = Watch(crew, self._recovery, start)
-        while "done" not in crew.monitor.said:
-            for seat, message in crew.messages():
-                if seat is crew.monitor:
+        group = self._group
+        self._recovery = Recovery(group, self._configurator, start)
+        watchdog = Watchdog(group, self._recovery, start)
+        while "done" not in group.monitor.said:
+            for entry, message in group.messages():
+                if entry is group.monitor:
                     self._heed_monitor(message)
-                self._recovery.heed(seat, message)
-            watch.make_round()
+                self._recovery.heed(entry, message)
+            watchdog.check()
 
     def _heed_monitor(self, message: Message) -> None:
         self._note_progress(message)
         if trouble := message.get("reason") or message.get("problem"):
             raise PidsyncError(trouble)
         if message["type"] == "hello":
-            self._briefing.brief_monitor()
+            self._configurator.configure_monitor()
 
     def _note_progress(self, message: Message) -> None:
         if message["type"] == "progress":
@@ -89,23 +89,23 @@ class Coordinator:
             self._progress(self._tally)
 
     def _details(self) -> dict[str, Any]:
-        crew = self._crew
+        group = self._group
         losses = self._recovery.details() if self._recovery else {}
         return {
-            **crew.monitor.said.get("done", {}).get("findings", {}),
-            "agent_pids": [crew.pids[name] for name in crew.agents if name in crew.pids],
-            "dropped_messages": crew.roster.dropped_in_all(),
-            "hosts": [describe_host(crew, host) for host in crew.roster.of("host")],
+            **group.monitor.said.get("done", {}).get("findings", {}),
+            "agent_pids": [group.pids[name] for name in group.agents if name in group.pids],
+            "dropped_messages": group.registry.dropped_in_all(),
+            "hosts": [describe_host(group, host) for host in group.registry.of("host")],
             **{"lost_agents": [], "restarts": {}, "parts": None, **losses},
         }
 
 
-def describe_host(crew: Crew, host: Seat) -> dict[str, Any]:
+def describe_host(group: ProcessGroup, host: Entry) -> dict[str, Any]:
     hello, ping = (host.said.get(kind, {}) for kind in ("hello", "ping"))
     return {
         "name": host.name,
         "address": hello.get("address"),
-        "agents": [name for name, seat in crew.host_of.items() if seat is host],
+        "agents": [name for name, entry in group.host_of.items() if entry is host],
         "round_trip": ping.get("round_trip"),
         "clock_offset": ping.get("offset"),
         "clock_drift": ping.get("drift"),

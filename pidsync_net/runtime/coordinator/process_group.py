@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 from pidsync_net.results.folder import RunFolder
 from pidsync_net.runtime.coordinator.cluster import Cluster
-from pidsync_net.runtime.coordinator.registry import Roster, Seat
+from pidsync_net.runtime.coordinator.registry import Entry, Registry
 from pidsync_net.runtime.coordinator.ssh import hint_for
 from pidsync_net.runtime.host.process import HostOrder
 from pidsync_net.runtime.processes import Child, allow_descriptors, describe_exit, module_command
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import Site
-from pidsync_net.runtime.transport.wire import Endpoint, Message, Ticket
+from pidsync_net.runtime.transport.wire import Credentials, Endpoint, Message
 from pidsync_net.scenario.plan import Plan
 
 _POLL_MS = 100
@@ -21,7 +21,7 @@ _GRACE = 2.0
 _HEARTBEATS_A_SECOND = 100
 
 
-class Crew:
+class ProcessGroup:
     def __init__(self, plan: Plan, folder: RunFolder, cluster: Cluster) -> None:
         allow_descriptors(2**16)
         self.plan, self.folder, self.cluster = plan, folder, cluster
@@ -30,43 +30,43 @@ class Crew:
         usual = max(1.0, len(plan.agents) / _HEARTBEATS_A_SECOND)
         self.heartbeat = min(usual, self.timeouts.silence / 4, self.timeouts.lease / 4)
         self._context = wire.new_context()
-        self.roster = Roster(self._context)
-        self.monitor = self.roster.add("monitor", "")
-        self.agents: dict[str, Seat] = {}
-        self.host_of: dict[str, Seat] = {}
-        self.children: dict[Seat, Child] = {}
+        self.registry = Registry(self._context)
+        self.monitor = self.registry.add("monitor", "")
+        self.agents: dict[str, Entry] = {}
+        self.host_of: dict[str, Entry] = {}
+        self.children: dict[Entry, Child] = {}
         self.pids: dict[str, int] = {}
-        self.endpoint = self.roster.local
+        self.endpoint = self.registry.local
         self._launches = {launch.table.name: launch for launch in cluster.launches}
         self._monitor_site = cluster.site
         self._turned_away: set[str] = set()
         self._next_lease = 0.0
 
-    def assemble(self) -> None:
-        """Opens the doors, and starts the monitor and the hosts that are ours to start."""
+    def launch_all(self) -> None:
+        """Listens for hosts, and starts the monitor and the hosts that are ours to start."""
         cluster = self.cluster
         if cluster.keyring is not None:
             site = _at_port(cluster.site, cluster.port) if cluster.port else cluster.site
-            self.endpoint = self.roster.open_to_hosts(site, cluster.keyring)
-        self.roster.open_seats = cluster.joining
+            self.endpoint = self.registry.open_to_hosts(site, cluster.keyring)
+        self.registry.hosts_to_join = cluster.joining
         if cluster.joining:
             place = wire.describe(self.endpoint)
             text = f"Waiting for {cluster.joining} host(s) to join at {place}."
             self.folder.log("listening", text, port=self.endpoint["port"])
         self.launch(self.monitor)
         for name, launch in self._launches.items():
-            self.launch(self.roster.add("host", name, name if launch.keys else None))
+            self.launch(self.registry.add("host", name, name if launch.keys else None))
 
-    def can_launch(self, seat: Seat) -> bool:
-        return seat.name in self._launches
+    def can_launch(self, entry: Entry) -> bool:
+        return entry.name in self._launches
 
-    def launch(self, seat: Seat) -> None:
-        if seat in self.children:
-            self.children.pop(seat).end(_GRACE, signal.SIGTERM)
+    def launch(self, entry: Entry) -> None:
+        if entry in self.children:
+            self.children.pop(entry).end(_GRACE, signal.SIGTERM)
         keyring = self.cluster.keyring
-        ticket = Ticket(
-            coordinator=self.roster.local,
-            secret=self.roster.secret,
+        credentials = Credentials(
+            coordinator=self.registry.local,
+            secret=self.registry.secret,
             heartbeat=self.heartbeat,
             paced=self.folder.layout.paced,
             keys=keyring.pair if keyring else None,
@@ -75,22 +75,22 @@ class Crew:
             plants=[],
             plant_folders=[],
         )
-        if seat is self.monitor:
-            self.children[seat] = Child(
-                module_command("pidsync_net.runtime.monitor"), ticket, False
+        if entry is self.monitor:
+            self.children[entry] = Child(
+                module_command("pidsync_net.runtime.monitor"), credentials, False
             )
             return
-        launch, table = self._launches[seat.name], self._launches[seat.name].table
-        ticket.update({"keys": launch.keys, "site": wire.ON_LOOPBACK, "allowed": {}})
+        launch, table = self._launches[entry.name], self._launches[entry.name].table
+        credentials.update({"keys": launch.keys, "site": wire.ON_LOOPBACK, "allowed": {}})
         beside_scenario = [str(self.plan.scenario.source.parent)] * table.local
-        ticket.update({"plants": table.allow_plants, "plant_folders": [*beside_scenario, "."]})
+        credentials.update({"plants": table.allow_plants, "plant_folders": [*beside_scenario, "."]})
         if launch.keys is not None:
             coordinator = Endpoint(
                 machine=launch.coordinator, port=self.endpoint["port"], key=self.endpoint["key"]
             )
-            ticket.update({"coordinator": coordinator, "secret": ""})
+            credentials.update({"coordinator": coordinator, "secret": ""})
         order = HostOrder(
-            ticket=ticket,
+            credentials=credentials,
             name=table.name,
             capacity=table.capacity,
             agents=table.agents,
@@ -99,9 +99,9 @@ class Crew:
             ports=table.ports,
             wait=self.timeouts.link if launch.keys else self.timeouts.start,
         )
-        self.children[seat] = Child(launch.command, order, keep_errors=launch.keys is not None)
+        self.children[entry] = Child(launch.command, order, keep_errors=launch.keys is not None)
 
-    def assign(self, host: Seat, names: list[str]) -> None:
+    def assign(self, host: Entry, names: list[str]) -> None:
         """An agent opens a port beyond loopback only if a neighbour on another host needs it."""
         specs = {agent["name"]: agent for agent in self.plan.agents}
         allowed = self.cluster.keyring.allowed if self.cluster.keyring else {}
@@ -111,7 +111,7 @@ class Crew:
             groups.setdefault(frozenset(x.key for x in others if x is not host), []).append(name)
         for keys, group in groups.items():
             theirs = {public: name for public, name in allowed.items() if name in keys}
-            self.roster.send(
+            self.registry.send(
                 host,
                 "assign",
                 agents=group,
@@ -120,44 +120,44 @@ class Crew:
                 most_neighbours=max(len(self.plan.partners(specs[name])) for name in group),
             )
 
-    def messages(self, wait_ms: int = _POLL_MS) -> Iterator[tuple[Seat, Message]]:
+    def messages(self, wait_ms: int = _POLL_MS) -> Iterator[tuple[Entry, Message]]:
         """What has come, after the routine answers have been given."""
-        for seat, message in self.roster.receive(wait_ms):
+        for entry, message in self.registry.receive(wait_ms):
             if message["type"] in ("started", "exited", "refused"):
-                if self.host_of.get(message["agent"]) is not seat:
+                if self.host_of.get(message["agent"]) is not entry:
                     continue
                 if message["type"] == "started":
                     self.pids[message["agent"]] = message["detail"]
             elif message["type"] == "ping":
-                self.roster.send(seat, "pong", sent=message["sent"], stamped=time.monotonic())
+                self.registry.send(entry, "pong", sent=message["sent"], stamped=time.monotonic())
             elif message["type"] == "hello":
-                self._greet(seat, message)
-            yield seat, message
+                self._greet(entry, message)
+            yield entry, message
         if (now := time.monotonic()) >= self._next_lease:
             self._next_lease = now + self.heartbeat
-            for host in self.roster.of("host"):
-                self.roster.send(host, "lease")  # This also finds a connection that has closed.
+            for host in self.registry.of("host"):
+                self.registry.send(host, "lease")  # This also finds a connection that has closed.
         self._report_refusals()
 
-    def ending_of(self, seat: Seat) -> str | None:
+    def ending_of(self, entry: Entry) -> str | None:
         """How a child of ours ended, if it has."""
-        if seat not in self.children or (code := self.children[seat].exit_code()) is None:
+        if entry not in self.children or (code := self.children[entry].exit_code()) is None:
             return None
-        if seat is self.monitor and code == 0:
+        if entry is self.monitor and code == 0:
             return None  # It has finished, and its last message is on the way.
-        if words := self.children[seat].last_words():
+        if words := self.children[entry].last_words():
             return f'ended with "{words}". {hint_for(words)}'.strip()
         # ssh gives 255 when the remote command is killed, as well as when the connection breaks.
         return (
             "was killed, or lost its ssh connection." if code == 255 else f"{describe_exit(code)}."
         )
 
-    def disband(self, has_started: bool) -> list[tuple[Seat, Message]]:
+    def shut_down(self, has_started: bool) -> list[tuple[Entry, Message]]:
         """Hosts first, so that the monitor still takes their agents' last reports."""
         try:
-            for seat in self.roster.of("host"):
-                self.roster.send(seat, "stop")
-            hosts = [child for seat, child in self.children.items() if seat is not self.monitor]
+            for entry in self.registry.of("host"):
+                self.registry.send(entry, "stop")
+            hosts = [child for entry, child in self.children.items() if entry is not self.monitor]
             for child in hosts:
                 child.ask_to_stop()
             deadline = time.monotonic() + _GRACE
@@ -165,33 +165,33 @@ class Crew:
                 child.end(max(0.0, deadline - time.monotonic()))
             if self.monitor in self.children:
                 self.children[self.monitor].end(_GRACE * has_started)
-            return list(self.roster.receive(0))
+            return list(self.registry.receive(0))
         finally:
             for child in self.children.values():
                 child.ask_to_stop()
             wire.close(self._context)
 
-    def _greet(self, seat: Seat, hello: Message) -> None:
-        if seat.role == "host":
+    def _greet(self, entry: Entry, hello: Message) -> None:
+        if entry.role == "host":
             # On one machine the lifeline is surer than a lease, and lets a run be suspended.
-            lease = self.timeouts.lease if seat.key else math.inf
+            lease = self.timeouts.lease if entry.key else math.inf
             paced = self.folder.layout.paced
-            self.roster.send(seat, "welcome", heartbeat=self.heartbeat, lease=lease, paced=paced)
-            if seat.key:
-                text = f"Host {seat.name} joined from {hello['address']}."
-                self.folder.log("host_joined", text, host=seat.name)
-        elif seat is self.monitor and hello.get("intake"):
+            self.registry.send(entry, "welcome", heartbeat=self.heartbeat, lease=lease, paced=paced)
+            if entry.key:
+                text = f"Host {entry.name} joined from {hello['address']}."
+                self.folder.log("host_joined", text, host=entry.name)
+        elif entry is self.monitor and hello.get("intake"):
             # A monitor that restarts must be where the agents look for it.
             self._monitor_site = _at_port(self.cluster.site, hello["intake"]["port"])
 
     def _report_refusals(self) -> None:
-        gatekeeper, texts = self.roster.gatekeeper, []
-        while gatekeeper and gatekeeper.refused:
+        authenticator, texts = self.registry.authenticator, []
+        while authenticator and authenticator.refused:
             texts.append(
-                f"Refused a host at {gatekeeper.refused.popleft()}: its key is not allowed."
+                f"Refused a host at {authenticator.refused.popleft()}: its key is not allowed."
             )
-        while self.roster.refusals:
-            texts.append("Refused host {}: {}".format(*self.roster.refusals.pop()))
+        while self.registry.refusals:
+            texts.append("Refused host {}: {}".format(*self.registry.refusals.pop()))
         for text in texts:
             if text not in self._turned_away and len(self._turned_away) < 100:
                 self._turned_away.add(text)

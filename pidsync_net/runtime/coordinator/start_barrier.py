@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from pidsync_net.errors import PidsyncError, listing
 from pidsync_net.runtime.agent.external import require_allowed
 from pidsync_net.runtime.coordinator.capacity import degrees_of, require_room
-from pidsync_net.runtime.coordinator.configuration import Briefing
+from pidsync_net.runtime.coordinator.configuration import Configurator
 from pidsync_net.runtime.coordinator.placement import Offer, place
-from pidsync_net.runtime.coordinator.process_group import Crew
-from pidsync_net.runtime.coordinator.registry import Seat, naming
+from pidsync_net.runtime.coordinator.process_group import ProcessGroup
+from pidsync_net.runtime.coordinator.registry import Entry, naming
 from pidsync_net.runtime.processes import describe_exit
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import is_loopback
@@ -19,80 +19,85 @@ from pidsync_net.scenario.times import format_seconds
 _MOST_LINKS_NAMED = 6
 
 
-def get_ready(crew: Crew, briefing: Briefing) -> None:
-    crew.assemble()
-    _gather_hosts(crew)
-    _place_agents(crew)
-    workers = [crew.monitor, *crew.agents.values()]
+def get_ready(group: ProcessGroup, configurator: Configurator) -> None:
+    group.launch_all()
+    _gather_hosts(group)
+    _place_agents(group)
+    workers = [group.monitor, *group.agents.values()]
 
-    def absentees(seats: Sequence[Seat]) -> str:
+    def absentees(entries: Sequence[Entry]) -> str:
         return (
-            f"the network did not start within {format_seconds(crew.timeouts.start)}. Missing: "
-            f"{naming(seats)}. If the machines are only slow, raise timeouts.start."
+            f"the network did not start within {format_seconds(group.timeouts.start)}. Missing: "
+            f"{naming(entries)}. If the machines are only slow, raise timeouts.start."
         )
 
-    wait_for(crew, "hello", workers, crew.timeouts.start, absentees)
-    briefing.brief_monitor()
-    for name in crew.agents:
-        briefing.brief_agent(name)
+    wait_for(group, "hello", workers, group.timeouts.start, absentees)
+    configurator.configure_monitor()
+    for name in group.agents:
+        configurator.configure_agent(name)
     wait_for(
-        crew, "ready", workers, crew.timeouts.link, lambda late: _dead_links(crew, briefing, late)
+        group,
+        "ready",
+        workers,
+        group.timeouts.link,
+        lambda late: _dead_links(group, configurator, late),
     )
 
 
 def wait_for(
-    crew: Crew,
+    group: ProcessGroup,
     kind: str,
-    seats: Sequence[Seat],
+    entries: Sequence[Entry],
     seconds: float,
-    explain: Callable[[Sequence[Seat]], str],
+    explain: Callable[[Sequence[Entry]], str],
 ) -> None:
-    """Until each of `seats` has sent this type of message. Before the start, any loss is fatal."""
+    """Waits until each entry has sent this type of message. Before the start, a loss is fatal."""
     deadline = time.monotonic() + seconds
-    while seats := [seat for seat in seats if kind not in seat.said]:
+    while entries := [entry for entry in entries if kind not in entry.said]:
         if time.monotonic() > deadline:
-            raise PidsyncError(explain(seats))
-        for seat, message in crew.messages():
-            _raise_if_fatal(crew, seat, message)
-        for seat in crew.children:
-            if ending := crew.ending_of(seat):
-                raise PidsyncError(f"{seat} {ending}")
+            raise PidsyncError(explain(entries))
+        for entry, message in group.messages():
+            _raise_if_fatal(group, entry, message)
+        for entry in group.children:
+            if ending := group.ending_of(entry):
+                raise PidsyncError(f"{entry} {ending}")
 
 
-def _gather_hosts(crew: Crew) -> None:
+def _gather_hosts(group: ProcessGroup) -> None:
     """Waits until each host is in or has failed, so that all failures are named at once."""
-    roster, deadline = crew.roster, time.monotonic() + crew.timeouts.start
+    registry, deadline = group.registry, time.monotonic() + group.timeouts.start
     while True:
-        for seat, message in crew.messages():
-            _raise_if_fatal(crew, seat, message)
+        for entry, message in group.messages():
+            _raise_if_fatal(group, entry, message)
         now = time.monotonic()
-        for seat in roster.of("host"):
-            is_gone = seat.unreachable_since or now - seat.last_heard > crew.timeouts.silence
-            if not crew.can_launch(seat) and is_gone:
-                roster.vacate(roster.seats.pop(("host", seat.name)))
-                roster.open_seats += 1
-        endings = {seat: ending for seat in crew.children if (ending := crew.ending_of(seat))}
-        missing = [x for x in roster.of("host") if "synced" not in x.said and x not in endings]
-        if not (missing or roster.open_seats) or now > deadline or crew.monitor in endings:
+        for entry in registry.of("host"):
+            is_gone = entry.unreachable_since or now - entry.last_heard > group.timeouts.silence
+            if not group.can_launch(entry) and is_gone:
+                registry.disconnect(registry.entries.pop(("host", entry.name)))
+                registry.hosts_to_join += 1
+        endings = {entry: ending for entry in group.children if (ending := group.ending_of(entry))}
+        missing = [x for x in registry.of("host") if "synced" not in x.said and x not in endings]
+        if not (missing or registry.hosts_to_join) or now > deadline or group.monitor in endings:
             break
-    problems = [f"{seat} {ending}" for seat, ending in endings.items()]
+    problems = [f"{entry} {ending}" for entry, ending in endings.items()]
     if now > deadline:
-        joined = [seat.name for seat in roster.of("host") if "synced" in seat.said]
-        keyring, used = crew.cluster.keyring, {seat.key for seat in roster.of("host")}
+        joined = [entry.name for entry in registry.of("host") if "synced" in entry.said]
+        keyring, used = group.cluster.keyring, {entry.key for entry in registry.of("host")}
         unused = [x for x in keyring.allowed.values() if x not in used] if keyring else []
+        expected = len(registry.of("host")) + registry.hosts_to_join
         problems.append(
-            f"only {len(joined)} of {len(roster.of('host')) + roster.open_seats} host(s) joined "
-            f"within {format_seconds(crew.timeouts.start)}. Missing: "
-            f"{listing([seat.name for seat in missing] + unused) or 'hosts that share a key'}. "
+            f"only {len(joined)} of {expected} host(s) joined "
+            f"within {format_seconds(group.timeouts.start)}. Missing: "
+            f"{listing([entry.name for entry in missing] + unused) or 'hosts that share a key'}. "
             "Start them, or raise timeouts.start."
         )
     if problems:
         raise PidsyncError("\n  ".join(problems))
 
 
-def _place_agents(crew: Crew) -> None:
-    hosts = {seat.name: seat for seat in crew.roster.of("host")}
-    hellos = {name: seat.said["hello"] for name, seat in hosts.items()}
+def _place_agents(group: ProcessGroup) -> None:
+    hosts = {entry.name: entry for entry in group.registry.of("host")}
+    hellos = {name: entry.said["hello"] for name, entry in hosts.items()}
     inward = [name for name, hello in hellos.items() if is_loopback(hello["address"])]
     if 0 < len(inward) < len(hosts):
         raise PidsyncError(
@@ -100,13 +105,13 @@ def _place_agents(crew: Crew) -> None:
             "cannot reach. Let it join by the coordinator's outward address, or set its `bind`."
         )
     offers = [Offer(name, max(0.0, x["capacity"]), x["agents"]) for name, x in hellos.items()]
-    for agent, name in place(crew.plan.scenario.graph, offers).items():
-        crew.host_of[agent] = hosts[name]
-        crew.agents[agent] = crew.roster.add("agent", agent, hosts[name].key)
+    for agent, name in place(group.plan.scenario.graph, offers).items():
+        group.host_of[agent] = hosts[name]
+        group.agents[agent] = group.registry.add("agent", agent, hosts[name].key)
     shares = {
-        x: [a for a in crew.plan.agents if crew.host_of[a["name"]] is hosts[x]] for x in hosts
+        x: [a for a in group.plan.agents if group.host_of[a["name"]] is hosts[x]] for x in hosts
     }
-    degrees = degrees_of(crew.plan.scenario)
+    degrees = degrees_of(group.plan.scenario)
     for name, agents in shares.items():
         hello, machine = hellos[name], str(hosts[name])
         require_room(
@@ -114,10 +119,10 @@ def _place_agents(crew: Crew) -> None:
         )
         require_allowed(agents, hello["plants"], machine)
     for name, agents in shares.items():
-        crew.assign(hosts[name], [agent["name"] for agent in agents])
+        group.assign(hosts[name], [agent["name"] for agent in agents])
 
 
-def _raise_if_fatal(crew: Crew, seat: Seat, message: Message) -> None:
+def _raise_if_fatal(group: ProcessGroup, entry: Entry, message: Message) -> None:
     match message:
         case {"type": "exited", "agent": name, "detail": code}:
             raise PidsyncError(f"agent {name} {describe_exit(code)} before the start.")
@@ -126,28 +131,28 @@ def _raise_if_fatal(crew: Crew, seat: Seat, message: Message) -> None:
                 f"agent {name} could not be started ({reason}). Use fewer agents, or `simulate`."
             )
         case {"type": "hello", "problem": str(problem)}:
-            who = seat if seat is crew.monitor else _located(crew, seat.name)
+            who = entry if entry is group.monitor else _located(group, entry.name)
             raise PidsyncError(f"{who}: {problem}")
         case {"type": "failed", "reason": reason}:
-            raise PidsyncError(reason if seat is crew.monitor else f"{seat} failed: {reason}")
+            raise PidsyncError(reason if entry is group.monitor else f"{entry} failed: {reason}")
 
 
-def _dead_links(crew: Crew, briefing: Briefing, late: Sequence[Seat]) -> str:
+def _dead_links(group: ProcessGroup, configurator: Configurator, late: Sequence[Entry]) -> str:
     lines = []
-    for seat in late:
-        awaited = [x for x in seat.said.get("alive", {}).get("awaited") or [] if x in crew.agents]
-        lines += [] if awaited else [f"{seat} does not answer"]
+    for entry in late:
+        awaited = [x for x in entry.said.get("alive", {}).get("awaited") or [] if x in group.agents]
+        lines += [] if awaited else [f"{entry} does not answer"]
         for sender in awaited:
-            if seat is crew.monitor:
-                target = f"the monitor at port {seat.said['hello']['intake']['port']}"
+            if entry is group.monitor:
+                target = f"the monitor at port {entry.said['hello']['intake']['port']}"
             else:
-                endpoint = briefing.peer(sender, seat.name)["endpoint"]
-                target = f"{_located(crew, seat.name)} at {endpoint and wire.describe(endpoint)}"
-            lines.append(f"{_located(crew, sender)} cannot reach {target}")
+                endpoint = configurator.peer(sender, entry.name)["endpoint"]
+                target = f"{_located(group, entry.name)} at {endpoint and wire.describe(endpoint)}"
+            lines.append(f"{_located(group, sender)} cannot reach {target}")
     more = [f"and {len(lines) - _MOST_LINKS_NAMED} more"] * (len(lines) > _MOST_LINKS_NAMED)
     return "\n  ".join(
         [
-            f"not every link came up within {format_seconds(crew.timeouts.link)}:",
+            f"not every link came up within {format_seconds(group.timeouts.link)}:",
             *lines[:_MOST_LINKS_NAMED],
             *more,
             "Check firewalls, and each host's `advertise` and `ports`; or raise timeouts.link.",
@@ -155,6 +160,6 @@ def _dead_links(crew: Crew, briefing: Briefing, late: Sequence[Seat]) -> str:
     )
 
 
-def _located(crew: Crew, agent: str) -> str:
-    host = crew.host_of[agent]
+def _located(group: ProcessGroup, agent: str) -> str:
+    host = group.host_of[agent]
     return f"agent {agent} on {host}" if host.key else f"agent {agent}"

@@ -17,8 +17,8 @@ from pidsync_net.runtime.host.fork_server import ForkServer
 from pidsync_net.runtime.processes import allow_descriptors, core_count, memory_bytes, read_order
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import site_of
-from pidsync_net.runtime.transport.coordinator_client import Member
-from pidsync_net.runtime.transport.wire import Context, Message, Ticket
+from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient
+from pidsync_net.runtime.transport.wire import Context, Credentials, Message
 
 _FIRST_PINGS = 8
 _RETRY = 1.0
@@ -29,7 +29,7 @@ _AFTER_DISCONNECT = 2.0
 class HostOrder(TypedDict):
     """Who this host is, and what its operator has chosen. None leaves a choice open."""
 
-    ticket: Ticket
+    credentials: Credentials
     name: str
     capacity: float | None
     agents: list[str]
@@ -46,10 +46,10 @@ class _Dismissed(Exception):
 class Host:
     def __init__(self, order: HostOrder, lifeline: int | None, say: Callable[[str], None]) -> None:
         self._order, self._lifeline, self._say = order, lifeline, say
-        self._ticket = order["ticket"]
-        if self._ticket["keys"] is not None:
-            machine = self._ticket["coordinator"]["machine"]
-            self._ticket["site"] = site_of(
+        self._credentials = order["credentials"]
+        if self._credentials["keys"] is not None:
+            machine = self._credentials["coordinator"]["machine"]
+            self._credentials["site"] = site_of(
                 machine, order["bind"], order["advertise"], order["ports"]
             )
         self._descriptors = allow_descriptors(2**16)
@@ -75,20 +75,25 @@ class Host:
             context.destroy(linger=0)
 
     def _take_part(self, context: Context) -> None:
-        self._member = member = Member(context, self._ticket, "host", self._order["name"])
-        with member.socket, Connection(member.socket, self._ticket["coordinator"]) as connection:
-            member.connect()
+        self._client = client = CoordinatorClient(
+            context, self._credentials, "host", self._order["name"]
+        )
+        with (
+            client.socket,
+            Connection(client.socket, self._credentials["coordinator"]) as connection,
+        ):
+            client.connect()
             poller = zmq.Poller()
-            for source in (member.socket, connection.events, self._server.fileno(), self._lifeline):
+            for source in (client.socket, connection.events, self._server.fileno(), self._lifeline):
                 if source is not None:
                     poller.register(source, zmq.POLLIN)
             if welcome := self._join(poller, connection):
-                self._ticket["heartbeat"], self._ticket["paced"] = (
+                self._credentials["heartbeat"], self._credentials["paced"] = (
                     welcome["heartbeat"],
                     welcome["paced"],
                 )
                 self._say(
-                    f"Joined as {self._order['name']}, at {self._ticket['site']['advertise']}."
+                    f"Joined as {self._order['name']}, at {self._credentials['site']['advertise']}."
                 )
                 self._supervise(poller, connection, welcome["lease"])
 
@@ -97,14 +102,14 @@ class Host:
         next_hello: float | None = 0.0
         while (now := time.monotonic()) < deadline:
             if next_hello is not None and now >= next_hello:
-                self._member.say_hello(**self._offer())
+                self._client.say_hello(**self._offer())
                 next_hello = None
-            if self._lifeline in dict(poller.poll(self._member.wait_ms)):
+            if self._lifeline in dict(poller.poll(self._client.wait_ms)):
                 return None
             if connection.update():
                 next_hello = now + _RETRY  # The hello may have gone down with the connection.
             connection.require_not_refused()
-            for message in self._member.messages():
+            for message in self._client.messages():
                 if message["type"] == "welcome":
                     return message
                 if message["type"] == "refused":
@@ -121,8 +126,8 @@ class Host:
         return {
             "capacity": float(core_count() if capacity is None else capacity),
             "agents": self._order["agents"],
-            "address": self._ticket["site"]["advertise"],
-            "plants": self._ticket["plants"],
+            "address": self._credentials["site"]["advertise"],
+            "plants": self._credentials["plants"],
             "memory": memory_bytes(),
             "descriptors": self._descriptors,
         }
@@ -132,19 +137,19 @@ class Host:
         self._pings = 0
         while True:
             if (now := time.monotonic()) >= next_ping:
-                next_ping = now + self._ticket["heartbeat"]
+                next_ping = now + self._credentials["heartbeat"]
                 self._ping()
-            ready = dict(poller.poll(self._member.wait_ms))
+            ready = dict(poller.poll(self._client.wait_ms))
             if self._lifeline in ready:
                 return
-            for message in self._member.messages():
+            for message in self._client.messages():
                 heard = time.monotonic()
                 if message["type"] == "stop":
                     return
                 self._obey(message)
             if self._server.fileno() in ready:
                 for event, name, detail in self._events():
-                    self._member.send(event, agent=name, detail=detail)
+                    self._client.send(event, agent=name, detail=detail)
             connection.update()
             now = time.monotonic()
             self._offset[0] = self._clock.offset(now)
@@ -162,7 +167,7 @@ class Host:
             "offset": clock.offset(now),
             "drift": clock.drift,
         }
-        self._member.send("ping", sent=now, **figures)
+        self._client.send("ping", sent=now, **figures)
 
     def _obey(self, message: Message) -> None:
         match message["type"]:
@@ -172,12 +177,12 @@ class Host:
                 if self._pings <= _FIRST_PINGS:
                     self._ping()
                 if self._pings == _FIRST_PINGS:
-                    self._member.send("synced")
+                    self._client.send("synced")
             case "assign":
-                ticket = {**self._ticket, "allowed": message["allowed"]}
+                credentials = {**self._credentials, "allowed": message["allowed"]}
                 self._running.update(message["agents"])
                 order = {
-                    "ticket": ticket,
+                    "credentials": credentials,
                     "plant": message["plant"],
                     "most_neighbours": message["most_neighbours"],
                     "is_crowded": len(self._running) > core_count(),

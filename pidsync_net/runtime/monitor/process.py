@@ -16,8 +16,8 @@ from pidsync_net.results.recorder import Recorder
 from pidsync_net.runtime.monitor.assembler import Assembler
 from pidsync_net.runtime.processes import read_order
 from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.authenticator import Gatekeeper
-from pidsync_net.runtime.transport.coordinator_client import Member, Stop
+from pidsync_net.runtime.transport.authenticator import Authenticator
+from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient, Stop
 from pidsync_net.runtime.transport.wire import Socket
 
 # After a run breaks off, the agents' last reports get this long to arrive.
@@ -26,9 +26,9 @@ _LONGEST_DRAIN = 1.5
 
 
 class Monitor:
-    def __init__(self, member: Member, intake: Socket) -> None:
-        self._member, self._intake = member, intake
-        spec = member.expect("spec")
+    def __init__(self, client: CoordinatorClient, intake: Socket) -> None:
+        self._client, self._intake = client, intake
+        spec = client.expect("spec")
         self._folder, self._layout = Path(os.fsdecode(spec["folder"])), Layout(**spec["layout"])
         self._agent_of = {token: agent for agent, token in enumerate(spec["tokens"])}
         self._unheard = set(self._agent_of.values())
@@ -45,35 +45,35 @@ class Monitor:
                 self._record(recorder, including_partial=True)
                 findings = recorder.findings()
         except PidsyncError as error:
-            self._member.send("failed", reason=str(error))
+            self._client.send("failed", reason=str(error))
         else:
             halt = self._assembler.halt()
-            self._member.send(
+            self._client.send(
                 "done", halt=halt and asdict(halt), findings=findings, dropped=self._dropped
             )
 
     def _follow(self, recorder: Recorder) -> None:
         lifeline, poller = sys.stdin.fileno(), zmq.Poller()
-        for source in (self._intake, self._member.socket, lifeline):
+        for source in (self._intake, self._client.socket, lifeline):
             poller.register(source, zmq.POLLIN)
         while not self._assembler.is_complete():
-            if lifeline in dict(poller.poll(self._member.wait_ms)):
+            if lifeline in dict(poller.poll(self._client.wait_ms)):
                 return
             self._take_reports()
             self._heed_coordinator()
             self._record(recorder)
             awaited = [self._layout.agents[agent] for agent in self._unheard]
-            self._member.keep_alive(awaited=awaited, dropped=self._dropped)
+            self._client.keep_alive(awaited=awaited, dropped=self._dropped)
 
     def _heed_coordinator(self) -> None:
-        for message in self._member.messages():
+        for message in self._client.messages():
             agent = message["agent"]
             if message["type"] == "absent":
                 self._assembler.absent.add(agent)
             elif message["type"] == "returning":
                 self._assembler.absent.discard(agent)
                 tick, state = self._assembler.checkpoints.get(agent, (0, None))
-                self._member.send(
+                self._client.send(
                     "checkpoint", agent=self._layout.agents[agent], tick=tick, state=state
                 )
 
@@ -95,25 +95,28 @@ class Monitor:
             if agent in self._unheard:
                 self._unheard.remove(agent)
                 if not self._unheard:
-                    self._member.send("ready")
+                    self._client.send("ready")
 
     def _record(self, recorder: Recorder, including_partial: bool = False) -> None:
         for rows in self._assembler.blocks(including_partial):
             recorder.add(self._layout.block(rows, recorder.tally.samples))
-            self._member.send("progress", tally=asdict(recorder.tally))
+            self._client.send("progress", tally=asdict(recorder.tally))
 
 
 def main() -> None:
-    ticket, context = read_order(), wire.new_context()
-    member, intake = Member(context, ticket, "monitor", ""), wire.new_socket(context, zmq.PULL)
+    credentials, context = read_order(), wire.new_context()
+    client, intake = (
+        CoordinatorClient(context, credentials, "monitor", ""),
+        wire.new_socket(context, zmq.PULL),
+    )
     intake.rcvhwm = 64
-    member.connect()
-    if ticket["keys"] is not None:
-        Gatekeeper(context, ticket["allowed"])
+    client.connect()
+    if credentials["keys"] is not None:
+        Authenticator(context, credentials["allowed"])
     with contextlib.suppress(Stop):
         try:
-            member.say_hello(intake=wire.listen(intake, ticket["site"], ticket["keys"]))
+            client.say_hello(intake=wire.listen(intake, credentials["site"], credentials["keys"]))
         except PidsyncError as error:
-            member.say_hello(problem=str(error))
-        Monitor(member, intake).run()
+            client.say_hello(problem=str(error))
+        Monitor(client, intake).run()
     wire.close(context)

@@ -13,7 +13,7 @@ from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.wire import Context
 
 
-class Gatekeeper:
+class Authenticator:
     """Serves until its context is terminated. `allowed` maps a public key to its user id."""
 
     def __init__(self, context: Context, allowed: dict[str, str]) -> None:

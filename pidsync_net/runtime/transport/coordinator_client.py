@@ -10,7 +10,7 @@ import zmq
 
 from pidsync_net import __version__
 from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.wire import Context, Message, Ticket
+from pidsync_net.runtime.transport.wire import Context, Credentials, Message
 
 _USUAL_WAIT, _LONGEST_WAIT = 0.25, 0.75
 
@@ -19,14 +19,14 @@ class Stop(BaseException):
     """The process has been told to end, or whoever started it is gone."""
 
 
-class Member:
-    def __init__(self, context: Context, ticket: Ticket, role: str, name: str) -> None:
+class CoordinatorClient:
+    def __init__(self, context: Context, credentials: Credentials, role: str, name: str) -> None:
         self.socket = wire.new_socket(context, zmq.DEALER)
         self.socket.sndhwm = 0  # A host reports on thousands of agents in one burst.
         self.socket.linger = 300
         # Our own, so that it survives a reconnection. No other process can guess it.
         self.socket.routing_id = os.urandom(16).hex().encode()
-        self.ticket, self._role, self._name = ticket, role, name
+        self.credentials, self._role, self._name = credentials, role, name
         self.next_heartbeat = 0.0
         self._parent = os.getppid()
         self._stopping = False
@@ -34,14 +34,14 @@ class Member:
     @property
     def wait_ms(self) -> int:
         """No blocking call lasts longer than this without a look at the rest of the world."""
-        heartbeat = self.ticket["heartbeat"]
+        heartbeat = self.credentials["heartbeat"]
         return max(1, round(1000 * min(heartbeat, max(_USUAL_WAIT, heartbeat / 10), _LONGEST_WAIT)))
 
     def connect(self) -> None:
-        wire.connect(self.socket, self.ticket["coordinator"], self.ticket["keys"])
+        wire.connect(self.socket, self.credentials["coordinator"], self.credentials["keys"])
 
     def say_hello(self, **fields: Any) -> None:
-        identity = {"role": self._role, "name": self._name, "secret": self.ticket["secret"]}
+        identity = {"role": self._role, "name": self._name, "secret": self.credentials["secret"]}
         self.send("hello", protocol=wire.PROTOCOL, version=__version__, **identity, **fields)
 
     def send(self, kind: str, **fields: Any) -> None:
@@ -56,7 +56,7 @@ class Member:
         if self._stopping or os.getppid() != self._parent:
             raise Stop
         if (now := time.monotonic()) >= self.next_heartbeat:
-            self.next_heartbeat = now + self.ticket["heartbeat"]
+            self.next_heartbeat = now + self.credentials["heartbeat"]
             self.send("alive", **status)
 
     def messages(self) -> Iterator[Message]:

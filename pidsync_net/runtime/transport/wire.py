@@ -22,7 +22,7 @@ Context = zmq.Context[zmq.Socket[bytes]]
 Socket = zmq.Socket[bytes]
 
 
-# Context.destroy would also close the gatekeeper's socket, which another thread is using.
+# Context.destroy would also close the authenticator's socket, which another thread is using.
 _opened: weakref.WeakSet[Socket] = weakref.WeakSet()
 
 
@@ -34,7 +34,7 @@ class Endpoint(TypedDict):
     key: str | None
 
 
-class Ticket(TypedDict):
+class Credentials(TypedDict):
     """What a process needs in order to reach its coordinator and be let in.
 
     In a cluster it has `keys`, and listens at `site` for the `allowed` public keys. A host's
@@ -60,7 +60,7 @@ def new_context(neighbours: int = 0) -> Context:
 
 
 def close(context: Context) -> None:
-    """Closes the sockets from `new_socket`, each after its linger, and ends any gatekeeper."""
+    """Closes the sockets from `new_socket`, each after its linger, and ends any authenticator."""
     for socket in list(_opened):
         if socket.context is context:
             socket.close()
@@ -76,10 +76,10 @@ def new_socket(context: Context, kind: int) -> Socket:
 
 
 def listen(socket: Socket, site: Site = ON_LOOPBACK, keys: KeyPair | None = None) -> Endpoint:
-    """With `keys`, this and any later binding of the socket need a `Gatekeeper` in the context."""
+    """With `keys`, this and any later binding of the socket need an `Authenticator`."""
     if keys is not None:
         socket.curve_server, socket.curve_secretkey = True, keys["secret"].encode()
-        # Without these, anyone who knows our public key gets in while no gatekeeper answers.
+        # Without these, anyone who knows our public key gets in while no authenticator answers.
         socket.zap_domain = ZAP_DOMAIN
         socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
     elif not is_loopback(site["bind"]):

@@ -14,8 +14,8 @@ def test_the_papers_oscillator_has_the_papers_transform():
 
 @given(st.integers(1, 6), st.integers(0, 10_000))
 def test_the_transform_gives_companion_form(order, seed):
-    chance = np.random.default_rng(seed)
-    a, b = chance.normal(size=(order, order)), chance.normal(size=order)
+    rng = np.random.default_rng(seed)
+    a, b = rng.normal(size=(order, order)), rng.normal(size=order)
     transform = canonical_transform(a, b)
     companion = np.eye(order, k=1)
     companion[-1] = -np.poly(a)[:0:-1]
@@ -26,10 +26,10 @@ def test_the_transform_gives_companion_form(order, seed):
 
 @given(st.integers(2, 6), st.integers(0, 10_000))
 def test_an_uncontrollable_pair_is_refused_in_any_basis(order, seed):
-    chance = np.random.default_rng(seed)
-    a, b = chance.normal(size=(order, order)), chance.normal(size=order)
+    rng = np.random.default_rng(seed)
+    a, b = rng.normal(size=(order, order)), rng.normal(size=order)
     a[-1, :-1] = b[-1] = 0
-    basis, _ = np.linalg.qr(chance.normal(size=(order, order)))
+    basis, _ = np.linalg.qr(rng.normal(size=(order, order)))
     with pytest.raises(InputError, match=f"reaches {order - 1} of the {order}"):
         canonical_transform(basis @ a @ basis.T, basis @ b)
 

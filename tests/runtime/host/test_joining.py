@@ -13,7 +13,7 @@ from live import troubled
 
 from pidsync_net.errors import PidsyncError
 from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.authenticator import Gatekeeper
+from pidsync_net.runtime.transport.authenticator import Authenticator
 from pidsync_net.runtime.transport.keys import new_pair, read_host_key
 
 
@@ -217,7 +217,7 @@ def test_a_host_that_was_given_up_while_frozen_starts_afresh(joining):
 
 
 @pytest.mark.parametrize(
-    ("has_gatekeeper", "client", "gets_in"),
+    ("has_authenticator", "client", "gets_in"),
     [
         (True, "allowed", True),
         (True, "unknown", False),
@@ -225,14 +225,14 @@ def test_a_host_that_was_given_up_while_frozen_starts_afresh(joining):
         (False, "allowed", False),
     ],
 )
-def test_a_curve_socket_fails_closed(has_gatekeeper, client, gets_in):
+def test_a_curve_socket_fails_closed(has_authenticator, client, gets_in):
     context, server, pairs = (
         wire.new_context(),
         new_pair(),
         {x: new_pair() for x in ("allowed", "unknown")},
     )
-    if has_gatekeeper:
-        Gatekeeper(context, {pairs["allowed"]["public"]: "a"})
+    if has_authenticator:
+        Authenticator(context, {pairs["allowed"]["public"]: "a"})
     inbox, outbox = wire.new_socket(context, zmq.PULL), wire.new_socket(context, zmq.PUSH)
     wire.listen(inbox)  # As an agent does, for its neighbours on the same host.
     endpoint = wire.listen(inbox, keys=server)
