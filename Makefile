@@ -1,13 +1,20 @@
 PYTHON ?= python3
+SEEDS ?= 0:400
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-system campaign lint benchmark
 
 demo: .venv/has-product
 	$(BIN)/pidsync run launch/van_der_pol.toml
 
 test: .venv/has-test
 	$(BIN)/pytest
+
+test-system: .venv/has-test
+	$(BIN)/pytest -m system -n 2
+
+campaign: .venv/has-test
+	$(BIN)/pytest tests/campaign --seeds $(SEEDS) -n auto
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

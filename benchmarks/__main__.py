@@ -5,7 +5,17 @@ import importlib
 import click
 import psutil
 
-PARTS = ("lockstep", "scale", "simulation", "commands", "design", "realtime", "dashboard", "fleet")
+PARTS = (
+    "lockstep",
+    "scale",
+    "simulation",
+    "imperfect",
+    "commands",
+    "design",
+    "realtime",
+    "dashboard",
+    "fleet",
+)
 _MOST_STOLEN = 3
 
 

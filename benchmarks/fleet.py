@@ -6,7 +6,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,9 @@ import tomli_w
 
 import pidsync_net as ps
 from benchmarks import intake
-from benchmarks.job import PIDSYNC, ROOT, Job, wait_for_start
+from benchmarks.job import PIDSYNC, ROOT, Job, processor_time, wait_for_start
 from benchmarks.report import in_turns, print_table, ratios, spread
-from pidsync_net.runtime.processes import core_count
+from pidsync_net.machine import core_count
 
 AGENTS = 30
 # The graph, its ticks, and whether neighbours are dealt out to different hosts.
@@ -29,13 +28,8 @@ CHECKS = (("grid:5x6", 1000, False), ("regular:30", 800, False), ("small_world:3
 
 def main(repeats: int) -> None:
     repeats = min(repeats, 3)
-    rows = [
-        [name, spread([measure() for _ in range(repeats)])]
-        for name, measure in (
-            ("the monitor in real time, per agent-step, µs", intake.time_per_step),
-            ("an agent with four neighbours in real time, per tick, µs", _paced_tick),
-        )
-    ]
+    monitor = [intake.time_per_step() for _ in range(repeats)]
+    rows = [["the monitor in real time, per agent-step, µs", spread(monitor)]]
     for who, each in zip(
         ("coordinator", "host"),
         zip(*(_start_up() for _ in range(repeats)), strict=True),
@@ -59,24 +53,6 @@ def main(repeats: int) -> None:
             lab.tear_down()
 
 
-def _paced_tick() -> float:
-    """Of the agents alone, at 50 Hz."""
-    edges = [[k + 1, (k + step) % AGENTS + 1] for k in range(AGENTS) for step in (1, 2)]
-    keys = {"clock": "realtime", "period": 0.02, "duration": 600, "network": {"edges": edges}}
-    with Job(AGENTS, 1, keys=keys).launched("run") as (process, out):
-        agents = [
-            psutil.Process(pid) for pid in wait_for_start(process, out)["agent_pids"].values()
-        ]
-        before, began = _processor_time(agents), time.monotonic()
-        time.sleep(5)
-        ticks = (time.monotonic() - began) / keys["period"]
-        return 1e6 * (_processor_time(agents) - before) / AGENTS / ticks
-
-
-def _processor_time(processes: list[psutil.Process]) -> float:
-    return sum(sum(process.cpu_times()[:2]) for process in processes)
-
-
 def _start_up() -> tuple[float, float]:
     """The coordinator's and the host's time for each further agent, from 100 and 600 agents."""
     totals = []
@@ -87,7 +63,7 @@ def _start_up() -> tuple[float, float]:
             wait_for_start(process, out)
             root = psutil.Process(process.pid)
             below = root.children(recursive=True)
-            totals.append(np.array([_processor_time([root]), _processor_time(below)]))
+            totals.append(np.array([processor_time([root]), processor_time(below)]))
     coordinator, host = 1000 * (totals[1] - totals[0]) / 500
     return coordinator, host
 

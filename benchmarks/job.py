@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import random
 import shutil
 import subprocess
@@ -43,13 +44,20 @@ class Timing(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A contender is `run`, `simulate`, or a module of benchmarks.peers. `keys` are for ours."""
+    """A contender is `run`, `simulate`, or a module of benchmarks.peers. `keys` are for ours.
+
+    `root` is the copy of the project that runs, with this `environment` added. `warm_bytes` of
+    memory are in use until the first tick, and so are at hand for the recording.
+    """
 
     agents: int
     ticks: int
     delay_ticks: int = 0
     keys: dict[str, Any] = field(default_factory=dict)
     options: tuple[str, ...] = ()
+    root: Path = ROOT
+    environment: dict[str, str] = field(default_factory=dict)
+    warm_bytes: int = 0
 
     @property
     def initial(self) -> list[list[float]]:
@@ -77,7 +85,8 @@ class Job:
                 stdout=subprocess.PIPE,
                 stderr=errors,
                 text=True,
-                cwd=ROOT,
+                cwd=self.root,
+                env=os.environ | {"PYTHONPATH": str(self.root)} | self.environment,
             )
             try:
                 yield process, Path(name, "out")
@@ -89,8 +98,12 @@ class Job:
                 _end(process)
 
     def timed(self, contender: str) -> Timing:
+        held = np.ones(self.warm_bytes // 8)
         with self.launched(contender) as (process, out):
             launched = time.time()
+            if self.warm_bytes:
+                _wait_for_first_tick(contender, process, out)
+            del held
             output = process.communicate(timeout=_DEADLINE)[0]
             if process.returncode:
                 raise RuntimeError(f"{contender} failed: {output}")
@@ -115,13 +128,16 @@ class Job:
         np.testing.assert_allclose(timing.final, expected, atol=1e-8)
         return timing
 
+    def as_simulated(self) -> Timing:
+        """A run on imperfect links, which must end with the bits that `simulate` does."""
+        timing = self.timed("run")
+        np.testing.assert_array_equal(timing.final, self.timed("simulate").final)
+        return timing
+
     def total_pss(self, contender: str, after: float = 3.0) -> float:
         """Megabytes over all of its processes, some seconds into a job that must last longer."""
         with self.launched(contender) as (process, out):
-            if contender == "run":
-                wait_for_start(process, out)
-            else:
-                next(line for line in process.stdout or () if line.startswith("started"))
+            _wait_for_first_tick(contender, process, out)
             time.sleep(after)
             return pss_of(process)
 
@@ -160,8 +176,19 @@ def wait_for_start(process: subprocess.Popen[str], out: Path) -> dict[str, Any]:
     while not (event := _start_event(out)):
         if process.poll() is not None or time.monotonic() > deadline:
             raise RuntimeError("the run did not start")
-        time.sleep(0.1)
+        time.sleep(0.005)
     return event
+
+
+def _wait_for_first_tick(contender: str, process: subprocess.Popen[str], out: Path) -> None:
+    if contender in ("run", "simulate"):
+        wait_for_start(process, out)
+    else:
+        next(line for line in process.stdout or () if line.startswith("started"))
+
+
+def processor_time(processes: list[psutil.Process]) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
 
 
 def pss_of(process: subprocess.Popen[str]) -> float:

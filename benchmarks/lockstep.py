@@ -3,6 +3,7 @@
 from functools import partial
 
 from benchmarks.job import Job, Timing
+from benchmarks.peers.work import JITTER, LOSS
 from benchmarks.report import in_turns, print_table, print_targets, ratios, spread, target
 
 # The module, and the agent-steps that take it a few seconds.
@@ -10,6 +11,7 @@ CONTENDERS = {
     "bare ring": ("bare_ring", 100_000),
     "pidsync": ("run", 100_000),
     "pidsync, 50 ms of delay": ("run", 400_000),
+    "pidsync, jitter and loss": ("run", 100_000),
     "DISROPT": ("disropt_ring", 50_000),
     "HELICS": ("helics_ring", 5000),
     "mosaik": ("mosaik_ring", 5000),
@@ -30,6 +32,8 @@ def main(repeats: int) -> None:
             targets.append(target(f"{agents} agents: rate / {peer}'s", against, "≥", least))
         delayed = ratios(rates["pidsync, 50 ms of delay"], rates["bare ring"])
         targets.append(target(f"{agents} agents: delayed rate / bare ring's", delayed, "≥", 3))
+        lossy = ratios(rates["pidsync, jitter and loss"], rates["bare ring"])
+        targets.append(target(f"{agents} agents: lossy rate / bare ring's", lossy, "≥", 0.6))
     start = ratios(starts["pidsync"], starts["DISROPT"])
     targets.append(target("50 agents: start-up / DISROPT's", start, "≤", 0.2))
     memory = [sizes["pidsync"] / sizes["DISROPT"]]
@@ -39,8 +43,10 @@ def main(repeats: int) -> None:
 
 
 def _job(name: str, agents: int, stretch: int = 1) -> Job:
-    return Job(agents, stretch * CONTENDERS[name][1] // agents, 10 * ("delay" in name))
+    keys = {"link": {"jitter": JITTER, "loss": LOSS}} if "loss" in name else {}
+    return Job(agents, stretch * CONTENDERS[name][1] // agents, 10 if "delay" in name else 0, keys)
 
 
 def _timed(name: str, agents: int) -> Timing:
-    return _job(name, agents).checked(CONTENDERS[name][0])
+    job = _job(name, agents)
+    return job.as_simulated() if job.keys else job.checked(CONTENDERS[name][0])

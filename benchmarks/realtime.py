@@ -1,9 +1,19 @@
 """How well the real-time clock holds its period, with the monitor and the recording on."""
 
-from benchmarks.job import Job
-from benchmarks.report import print_table, spread
+import subprocess
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import psutil
+
+from benchmarks.job import ROOT, Job, processor_time, wait_for_start
+from benchmarks.report import in_turns, print_table, print_targets, ratios, spread, target
 
 SECONDS = 10
+# The release that the processor time of a tick is compared with.
+BASELINE = "67e9890"
 
 
 def main(repeats: int) -> None:
@@ -20,3 +30,31 @@ def main(repeats: int) -> None:
         rows.append([agents, f"{hertz} Hz", *cells])
     header = ["Agents", "Rate", "Ticks overrun, %", "Mean lateness, ms", "Mean sample age, ms"]
     print_table(header, rows)
+    _against_baseline(repeats)
+
+
+def _against_baseline(repeats: int) -> None:
+    archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"Not compared with {BASELINE}, which needs a clone with its history.\n")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        copies = {"this copy": ROOT, BASELINE: Path(folder)}
+        times = in_turns(repeats, {x: partial(_tick_time, root) for x, root in copies.items()})
+    header = ["A tick with four neighbours", "Processor time, µs"]
+    print_table(header, [[name, spread(each)] for name, each in times.items()])
+    print_targets([target(f"processor time / {BASELINE}'s", ratios(*times.values()), "≤", 0.6)])
+
+
+def _tick_time(root: Path, count: int = 30) -> float:
+    """Of the agents alone, at 50 Hz."""
+    edges = [[k + 1, (k + step) % count + 1] for k in range(count) for step in (1, 2)]
+    keys = {"clock": "realtime", "period": 0.02, "duration": 600, "network": {"edges": edges}}
+    with Job(count, 1, keys=keys, root=root).launched("run") as (process, out):
+        agents = [*map(psutil.Process, wait_for_start(process, out)["agent_pids"].values())]
+        time.sleep(1)
+        before, began = processor_time(agents), time.monotonic()
+        time.sleep(5)
+        ticks = (time.monotonic() - began) / keys["period"]
+        return 1e6 * (processor_time(agents) - before) / count / ticks

@@ -6,6 +6,8 @@ import time
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from benchmarks.job import Job
 from benchmarks.peers.jitcdde_ring import DelayEquation
 from benchmarks.peers.work import PERIOD
@@ -13,47 +15,44 @@ from benchmarks.report import in_turns, print_table, print_targets, ratios, spre
 
 
 def main(repeats: int) -> None:
-    targets = [*_against_numpy(1000, 5, repeats), *_against_numpy(100_000, 2, repeats)]
-    print_targets([*targets, _memory(), _against_jitcdde(repeats)])
+    small, large = (_step_times(agents, repeats) for agents in (1000, 100_000))
+    rows = [[name, spread(small[name]), spread(large[name])] for name in small]
+    print_table(["ns per agent-step", "1,000 agents", "100,000 agents"], rows)
+    thinned = ratios(small["numpy loop"], small["simulate, record_every = 100"])
+    full = ratios(large["numpy loop that records"], large["simulate"])
+    print_targets(
+        [
+            target("1,000 agents, thinned: rate / numpy's", thinned, "≥", 6.4),
+            target("100,000 agents, both recording: rate / numpy's", full, "≥", 2.5),
+            _memory(),
+            _against_jitcdde(repeats),
+        ]
+    )
 
 
-def _against_numpy(agents: int, least: float, repeats: int) -> list[list[str]]:
+def _step_times(agents: int, repeats: int) -> dict[str, list[float]]:
     job = Job(agents, 30_000_000 // agents)
-    # A limit that is never reached changes no result, but needs the general kernel.
-    limited = {"agent": {"model": "van_der_pol", "input_limit": 1e9}}
+    # A hypervisor may take free memory back within seconds, and it is then slow to write to. That
+    # would favour whoever starts sooner after the last recording was deleted.
+    recording = replace(job, warm_bytes=2**30)
     contenders = {
         "numpy loop": (job, "numpy_loop"),
-        "numpy loop that records": (replace(job, options=("record",)), "numpy_loop"),
-        "simulate": (job, "simulate"),
         "simulate, record_every = 100": (replace(job, keys={"record_every": 100}), "simulate"),
-        "simulate, general kernel": (replace(job, keys=limited), "simulate"),
+        "numpy loop that records": (replace(recording, options=("record",)), "numpy_loop"),
+        "simulate": (recording, "simulate"),
     }
-    runs = in_turns(repeats, {x: partial(Job.checked, *how) for x, how in contenders.items()})
-    times = {name: [1e9 / agents / run.rate for run in each] for name, each in runs.items()}
-    writing = [_writing_time(job) for _ in range(repeats)]
-    header = [f"{agents:,} agents", "ns per agent-step"]
-    print_table(
-        header,
-        [
-            [name, spread(each)]
-            for name, each in (*times.items(), ("writing as many bytes, alone", writing))
-        ],
-    )
-    loop, recording_loop, ours, thinned, _ = times.values()
-    pairs = {
-        "only ours recording": (loop, ours),
-        "both recording": (recording_loop, ours),
-        "ours recording 1 tick in 100": (loop, thinned),
-    }
-    return [
-        target(f"{agents:,} agents: rate / numpy's, {name}", ratios(*pair), "≥", least)
-        for name, pair in pairs.items()
-    ]
+    measurements = {name: partial(_step_time, *how) for name, how in contenders.items()}
+    return in_turns(repeats, measurements | {"writing alone": partial(_writing_time, job)})
+
+
+def _step_time(job: Job, contender: str) -> float:
+    return 1e9 / job.agents / job.checked(contender).rate
 
 
 def _writing_time(job: Job) -> float:
     steps = 2**16
     block, count = bytes(3 * 8 * steps), job.agents * job.ticks // steps
+    np.ones(2**27)  # As `warm_bytes`.
     with tempfile.TemporaryFile(buffering=0) as file:
         started = time.perf_counter()
         for _ in range(count):

@@ -7,13 +7,14 @@ loaded only when they are first used.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pidsync_net.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from pidsync_net.api.actions import design, load, report, run, simulate, sweep
     from pidsync_net.api.results import Design, Result, SweepResult
     from pidsync_net.api.scenario import Scenario
     from pidsync_net.errors import InputError, PidsyncError, PidsyncWarning
 
-__version__ = "0.1.0"
 __all__ = [
     "Design",
     "InputError",

@@ -9,8 +9,9 @@ INTEGRAL_ORDER = 10
 TICKS = 1_000_000_000
 SUBSTEPS = 10_000
 EXPRESSION_LENGTH = 20_000
-# Generated code nests one pair of brackets per level, and CPython's parser stops at 200.
 EXPRESSION_DEPTH = 150
+# Of a traced tick, over all of its functions.
+OPERATIONS = 1_000_000
 NAME_LENGTH = 200
 # Numbers that are kept for delayed samples, over the whole network.
 HISTORY_VALUES = 100_000_000

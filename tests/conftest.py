@@ -1,4 +1,6 @@
 import contextlib
+import os
+from unittest import mock
 
 import psutil
 import pytest
@@ -14,6 +16,27 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seeds", metavar="FIRST:END", help="The campaign's, in place of the few.")
+
+
+def pytest_configure(config):
+    os.environ["NUMBA_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "numba")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "page" in item.fixturenames or item.path.parent.name == "system":
+            item.add_marker("system")
+
+
+@pytest.fixture
+def always_compile():
+    """Within `with always_compile(True)`, even a short simulation is compiled; with False, none."""
+    name = "pidsync_net.experiments.simulation._STEPS_WORTH_COMPILING"
+    return lambda compiles: mock.patch(name, 0 if compiles else float("inf"))
 
 
 @pytest.fixture(autouse=True)

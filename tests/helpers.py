@@ -13,10 +13,10 @@ import tomli_w
 from click.testing import CliRunner
 
 from pidsync_net.cli.main import main
-from pidsync_net.engine.simulator import Simulation
+from pidsync_net.experiments.simulation import block_of, chunks_of, simulator_for
 from pidsync_net.gains.design import design
+from pidsync_net.results.folder import layout_of
 from pidsync_net.results.recording import open_recording
-from pidsync_net.scenario.plan import make_plan
 from pidsync_net.scenario.scenario import build_scenario
 
 ROOT = Path(__file__).parent.parent
@@ -43,8 +43,7 @@ def design_of(**tables):
 
 
 def plan_of(**tables):
-    scenario = scenario_of(**tables)
-    return make_plan(scenario, design(scenario))
+    return design_of(**tables).plan
 
 
 def write_scenario(name="test.toml", **tables):
@@ -56,20 +55,25 @@ def manual(*gains, **keys):
     return {"method": "manual", "gains": list(gains), **keys}
 
 
-def trajectory(plan, compiled=False):
+def trajectory(plan, compiled=False, cores=1):
     """A simulation held in memory: states[tick, agent, k], inputs[tick, agent] and error[tick]."""
-    simulation = Simulation(plan, compiled)
-    block = joined([simulation.layout.empty_block(), *simulation.blocks()])
+    layout, simulator = layout_of(plan, "simulate"), simulator_for(plan, compiled, cores)
+    assert simulator._backend.is_compiled == compiled
+    chunks = chunks_of(simulator, layout, is_recorded=True)
+    block = joined([layout.empty_block(), *(block_of(chunk, layout) for chunk in chunks)])
     return SimpleNamespace(
-        **block._asdict(),
-        halt=simulation.halt,
-        links=simulation.layout.links,
-        layout=simulation.layout,
+        **block._asdict(), halt=simulator.halt, links=layout.links, layout=layout
     )
 
 
 def simulated(**tables):
     return trajectory(plan_of(**tables))
+
+
+def assert_same_bits(run, expected):
+    assert run.halt == expected.halt
+    for column in ("t", "states", "inputs", "error", "ages", "delays"):
+        np.testing.assert_array_equal(getattr(run, column), getattr(expected, column))
 
 
 def strict_json(text):

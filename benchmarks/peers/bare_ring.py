@@ -1,6 +1,7 @@
-"""The floor: pyzmq and msgpack alone, with blocking sockets and floats. It records nothing."""
+"""The floor: pyzmq and msgpack alone, with blocking Unix sockets. It records nothing."""
 
 import os
+import tempfile
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -11,16 +12,17 @@ from benchmarks.peers.forked import fork_agents, race
 from benchmarks.peers.work import read_job, tick
 
 
-def agent(job: dict[str, Any], index: int, pipe: Connection) -> None:
+def agent(job: dict[str, Any], index: int, pipe: Connection, folder: str) -> None:
     # Our agents ask for this policy, so the floor gets it too.
     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     context = zmq.Context()
     inbox = context.socket(zmq.PULL)
     inbox.rcvtimeo = 300_000
-    pipe.send(inbox.bind_to_random_port("tcp://127.0.0.1"))
+    inbox.bind(address := f"ipc://{folder}/{index}")
+    pipe.send(address)
     outboxes = [context.socket(zmq.PUSH) for _ in range(2)]
-    for outbox, port in zip(outboxes, pipe.recv(), strict=True):
-        outbox.connect(f"tcp://127.0.0.1:{port}")
+    for outbox, neighbour in zip(outboxes, pipe.recv(), strict=True):
+        outbox.connect(neighbour)
         outbox.send(b"")
     for _ in outboxes:
         inbox.recv()
@@ -43,8 +45,9 @@ def agent(job: dict[str, Any], index: int, pipe: Connection) -> None:
 
 
 if __name__ == "__main__":
-    pipes = fork_agents(agent, read_job())
-    ports = [pipe.recv() for pipe in pipes]
-    for index, pipe in enumerate(pipes):
-        pipe.send((ports[index - 1], ports[(index + 1) % len(pipes)]))
-    race(pipes)
+    with tempfile.TemporaryDirectory() as folder:
+        pipes = fork_agents(agent, read_job(), folder)
+        addresses = [pipe.recv() for pipe in pipes]
+        for index, pipe in enumerate(pipes):
+            pipe.send((addresses[index - 1], addresses[(index + 1) % len(pipes)]))
+        race(pipes)

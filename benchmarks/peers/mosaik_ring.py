@@ -34,7 +34,7 @@ class Agent(mosaik_api_v3.Simulator):
         return self.state
 
 
-def run_experiment() -> None:
+def conduct() -> None:
     import mosaik
 
     job, command = read_job(), "%(python)s -m benchmarks.peers.mosaik_ring %(addr)s -l error"
@@ -54,4 +54,4 @@ def run_experiment() -> None:
 
 
 if __name__ == "__main__":
-    run_experiment() if sys.argv[1].endswith(".json") else mosaik_api_v3.start_simulation(Agent())
+    conduct() if sys.argv[1].endswith(".json") else mosaik_api_v3.start_simulation(Agent())

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 MU, PERIOD, KP, KD = 2.5, 0.005, 2.0, 4.0
+# The lossy ring has integral action too.
+KI, DELAY, JITTER, LOSS = 0.1, 0.010, 0.015, 0.2
 
 
 def read_job() -> dict[str, Any]:
@@ -20,8 +22,9 @@ def announce_start() -> float:
     return time.time()
 
 
-def report(started: float, ended: float, final: Any) -> None:
-    print(json.dumps({"started": started, "seconds": ended - started, "final": final}), flush=True)
+def report(started: float, ended: float, final: Any, **more: float) -> None:
+    said = {"started": started, "seconds": ended - started, "final": final, **more}
+    print(json.dumps(said), flush=True)
 
 
 def step(x: Any, v: Any, u: Any) -> tuple[Any, Any]:

@@ -17,7 +17,6 @@ from pidsync_net.experiments.experiment import Engine, run_experiment
 from pidsync_net.experiments.sweep import Sweep, run_sweep
 from pidsync_net.gains import design as gain_design
 from pidsync_net.results.sweep_record import is_sweep
-from pidsync_net.scenario.plan import Plan, make_plan
 
 
 def design(scenario: Scenario | FilePath) -> Design:
@@ -31,10 +30,9 @@ def design(scenario: Scenario | FilePath) -> Design:
 def simulate(scenario: Scenario | FilePath, *, out: FilePath | None = None) -> Result:
     """Runs the network in this process. `out` is a new folder, by default under runs/."""
     found, notices = _designed(scenario), list[str]()
-    plan = make_plan(found.scenario, found)
-    engine = engines.simulator(plan, notices)
+    engine = engines.simulator(found.plan, notices)
     _warn(notices, 3)
-    return _run(plan, engine, out)
+    return _run(found, engine, out)
 
 
 def run(
@@ -46,14 +44,13 @@ def run(
 ) -> Result:
     """Runs a process per agent: on this machine, or on those of a `hosts` file."""
     found, notices = _designed(scenario), list[str]()
-    plan = make_plan(found.scenario, found)
     if hosts is None:
-        return _run(plan, engines.on_this_machine(plan, allow_plants), out)
+        return _run(found, engines.on_this_machine(found.plan, allow_plants), out)
     if allow_plants:
         raise InputError("each host allows its own plants: use allow_plants in the hosts file.")
-    engine = engines.on_launched_hosts(plan, Path(hosts), notices)
+    engine = engines.on_launched_hosts(found.plan, Path(hosts), notices)
     _warn(notices, 3)
-    return _run(plan, engine, out)
+    return _run(found, engine, out)
 
 
 def sweep(
@@ -101,8 +98,8 @@ def _designed(scenario: Scenario | FilePath) -> gain_design.Design:
     return found
 
 
-def _run(plan: Plan, engine: Engine, out: FilePath | None) -> Result:
-    summary = run_experiment(plan, engine, _path(out), with_figure=False)
+def _run(found: gain_design.Design, engine: Engine, out: FilePath | None) -> Result:
+    summary = run_experiment(found, engine, _path(out), with_figure=False)
     kept = f"{summary['reason']} What was recorded is in {summary['out']}."
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt(kept)

@@ -3,13 +3,14 @@
 import functools
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from pidsync_net.errors import PidsyncError
+from pidsync_net.errors import PidsyncError, PidsyncWarning
 from pidsync_net.files.output import to_json
 
 if TYPE_CHECKING:
@@ -69,7 +70,10 @@ def reports(command: Command) -> Command:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)
         try:
-            command(**options)
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", PidsyncWarning)
+                warnings.showwarning = lambda message, *_, **__: warn([str(message)])
+                command(**options)
         except PidsyncError as error:
             _give_up("failed", str(error), error.exit_code, options["as_json"])
         except KeyboardInterrupt as interrupt:
@@ -91,8 +95,8 @@ def fail(reason: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
-def warn(warnings: Sequence[str]) -> None:
-    for warning in warnings:
+def warn(texts: Sequence[str]) -> None:
+    for warning in texts:
         click.echo(f"{click.style('Warning:', fg='yellow', bold=True)} {warning}", err=True)
 
 

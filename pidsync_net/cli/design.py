@@ -53,7 +53,7 @@ def named_gains(design: "Design") -> str:
 
 
 def _network(design: "Design") -> Fields:
-    from pidsync_net.codegen.printer import state_names
+    from pidsync_net.control.dynamics import state_names
 
     graph, spectrum, plant = design.scenario.graph, design.spectrum, design.scenario.plant
     text = f"λ2 = {spectrum.lambda_2:.4g}, λmax = {spectrum.lambda_max:.4g}"

@@ -7,7 +7,6 @@ import sys
 
 import click
 
-from pidsync_net import __version__
 from pidsync_net.cli.cluster import doctor, host, keygen
 from pidsync_net.cli.design import design
 from pidsync_net.cli.init import init, schema
@@ -15,6 +14,7 @@ from pidsync_net.cli.results import export, report
 from pidsync_net.cli.run import run, simulate
 from pidsync_net.cli.study import margin, sweep
 from pidsync_net.cli.topology import topology
+from pidsync_net.version import __version__
 
 
 @click.group(

@@ -14,9 +14,8 @@ from pidsync_net.errors import InputError
 
 if TYPE_CHECKING:
     from pidsync_net.experiments.experiment import Engine
+    from pidsync_net.gains.design import Design
     from pidsync_net.results.outcome import Tally
-    from pidsync_net.scenario.plan import Plan
-    from pidsync_net.scenario.scenario import Scenario
 
 
 def output_options(command: common.Command) -> common.Command:
@@ -69,6 +68,7 @@ def run(
       pidsync run starter.toml --hosts hosts.toml
     """
     from pidsync_net.experiments import engines
+    from pidsync_net.gains.design import design
     from pidsync_net.runtime.coordinator.capacity import require_capacity
     from pidsync_net.runtime.coordinator.cluster import joining_hosts
 
@@ -84,15 +84,15 @@ def run(
     scenario = common.read_scenario(path, overrides)
     if not (listen or hosts):
         require_capacity(scenario)  # Before the design, which is slow for so many agents.
-    plan, notices = _plan(scenario), list[str]()
+    found, notices = design(scenario), list[str]()
     if listen and expect_hosts and keys:
         engine = engines.on_cluster(joining_hosts(listen, expect_hosts, keys, ports))
     elif hosts:
-        engine = engines.on_launched_hosts(plan, hosts, notices)
+        engine = engines.on_launched_hosts(found.plan, hosts, notices)
     else:
-        engine = engines.on_this_machine(plan, plants)
+        engine = engines.on_this_machine(found.plan, plants)
     common.warn(notices)
-    _run_and_report(plan, engine, **output)
+    _run_and_report(found, engine, **output)
 
 
 @click.command()
@@ -108,21 +108,14 @@ def simulate(path: Path, overrides: Sequence[str], **output: Any) -> None:
     """
     from pidsync_net.experiments.engines import simulator
 
-    plan, notices = _plan(common.read_scenario(path, overrides)), list[str]()
-    engine = simulator(plan, notices)
+    found, notices = common.load_design(path, overrides), list[str]()
+    engine = simulator(found.plan, notices)
     common.warn(notices)
-    _run_and_report(plan, engine, **output)
-
-
-def _plan(scenario: "Scenario") -> "Plan":
-    from pidsync_net.gains.design import design
-    from pidsync_net.scenario.plan import make_plan
-
-    return make_plan(scenario, design(scenario))
+    _run_and_report(found, engine, **output)
 
 
 def _run_and_report(
-    plan: "Plan",
+    design: "Design",
     engine: "Engine",
     out: Path | None,
     no_figure: bool,
@@ -130,19 +123,19 @@ def _run_and_report(
     dashboard_port: int | None,
     as_json: bool,
 ) -> None:
-    common.warn(plan.design.warnings)
+    common.warn(design.warnings)
     with ExitStack() as stack:
         options: dict[str, Any] = {"with_figure": not no_figure}
         if has_page := dashboard or dashboard_port is not None:
             from pidsync_net.results.pages.dashboard import Dashboard
 
-            page = stack.enter_context(Dashboard(plan.scenario, dashboard_port or 0))
+            page = stack.enter_context(Dashboard(design.scenario, dashboard_port or 0))
             options["before_start"] = page.show
-        summary = _with_progress(plan, engine, out, options)
+        summary = _with_progress(design, engine, out, options)
         if as_json:
             common.print_json(summary)
         else:
-            common.print_fields(summary_fields(plan, summary))
+            common.print_fields(summary_fields(design, summary))
         is_attended = sys.stdin.isatty() and sys.stdout.isatty() and not as_json
         if has_page and is_attended and summary["status"] == "finished":
             # A lockstep run can be over before a browser has opened.
@@ -154,15 +147,17 @@ def _run_and_report(
 
 
 def _with_progress(
-    plan: "Plan", engine: "Engine", out: Path | None, options: dict[str, Any]
+    design: "Design", engine: "Engine", out: Path | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     from pidsync_net.cli.progress import progress_bar
     from pidsync_net.experiments.experiment import run_experiment
 
+    plan = design.plan
     with progress_bar(plan.common["ticks"] + 1, f"starting {len(plan.agents):,} agents") as update:
 
         def show(tally: "Tally") -> None:
-            t = (tally.samples - 1) * plan.common["period"]
-            update(tally.samples, f"t = {t:.2f} s   error {tally.final_error:.3g}")
+            if tally.samples:
+                t = (tally.samples - 1) * plan.common["period"]
+                update(tally.samples, f"t = {t:.2f} s   error {tally.final_error:.3g}")
 
-        return run_experiment(plan, engine, out, show, common.announce, **options)
+        return run_experiment(design, engine, out, show, common.announce, **options)

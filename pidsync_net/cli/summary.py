@@ -8,19 +8,20 @@ from pidsync_net.cli.design import named_gains
 from pidsync_net.errors import listing
 
 if TYPE_CHECKING:
-    from pidsync_net.scenario.plan import Plan
+    from pidsync_net.gains.design import Design
 
 
-def summary_fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str]]:
-    fields = [("Verdict", _verdict(summary, plan.scenario.settings.tolerance))]
+def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str, str]]:
+    settings = design.scenario.settings
+    fields = [("Verdict", _verdict(summary, settings.tolerance))]
     for label, key in (("Error", "error"), ("Input", "input")):
         if (final := summary[f"final_{key}"]) is not None:
-            text = f"{final:.3g} at t = {summary['ticks'] * plan.common['period']:g} s"
+            text = f"{final:.3g} at t = {summary['ticks'] * settings.period:g} s"
             if (tail := summary[f"tail_{key}"]) is not None:
                 text += f", at most {tail:.3g} over the last tenth"
             fields.append((label, text))
     if summary["closest"] is not None:
-        safety, (one, other) = plan.scenario.settings.safety, summary["closest"]["agents"]
+        safety, (one, other) = settings.safety, summary["closest"]["agents"]
         text = f"{summary['least_distance']:.3g}, between {one} and {other}"
         text += f" at t = {summary['closest']['t']:g} s"
         fields.append(("Closest", text + (f" (safety radius {safety.radius:g})" if safety else "")))
@@ -29,7 +30,7 @@ def summary_fields(plan: "Plan", summary: dict[str, Any]) -> list[tuple[str, str
         *fields,
         *_link_fields(summary["links"], summary["timing"]),
         *_cluster_fields(summary),
-        ("Gains", f"{named_gains(plan.design)} ({plan.design.method})"),
+        ("Gains", f"{named_gains(design)} ({design.method})"),
         (
             "Ran",
             f"{summary['agents']:,} {agents}, {summary['ticks']:,} ticks in "

@@ -1,96 +1,50 @@
-"""The PI^hD^(n-1) law: v = Σ_j gains_ij · (I_ij, gap_ij)."""
+"""The PI^hD^(n-1) law of Liuzza, Dimarogonas and Johansson, as in their Theorems 2 and 3:
 
-from pidsync_net.control.shared_integrals import integral_action, integrate
-from pidsync_net.engine.link_model import stamp_in_use
-from pidsync_net.engine.tables import MATCHED, PREDICT, Advance, Floats, Tables, Transform
+    z_i = T(x_i)
 
+    ũ_i = Σ_j [ Σ_{k=1..n} l·l_PD,kij · (z_jk - z_ik) + Σ_{m=1..h} l·l_I,mij · ∫^(m) (z_j1 - z_i1) ]
 
-def add_gaps(
-    total: float, gains: Floats, gain: int, history: Floats, theirs: int, mine: int, order: int
-) -> float:
-    k = 0
-    while k < order:  # In plain Python, making a range costs as much as the sum.
-        total += gains[gain + k] * (history[theirs + k] - history[mine + k])
-        k += 1
-    return total
+    u_i = ũ_i / g(t, x_i)
 
+∫^(m) is the m-fold integral from time 0. With h = 0 this is Theorem 1's PD^(n-1) law. For a plant
+in companion form, T(x) = x; for any other, g = L_g L_f^(n-1) T_1.
 
-def coupling(
-    net: Tables,
-    transform: Transform,
-    advance: Advance,
-    params: Floats,
-    agent: int,
-    axis: int,
-    tick: int,
-) -> float:
-    """The agent's v on one axis at this tick. Advances its integrals to the next."""
-    order, integral_order, depth = net.order, net.integral_order, net.depth
-    history, gains, width, part = net.history, net.gains, net.sample_width, axis * net.order
-    total = 0.0
-    for link in range(net.first_link[agent], net.first_link[agent + 1]):
-        stamp = tick - net.delay[link] if net.is_steady else stamp_in_use(net, link, tick)
-        if stamp < 0:
-            continue
-        theirs = (net.source_row[link] * depth + stamp % depth) * width + part
-        own_stamp = stamp if net.compensation == MATCHED else tick
-        mine = (agent * depth + own_stamp % depth) * width + part
-        if net.compensation == PREDICT:
-            lane, spare = link * net.axes + axis, len(history) - 2 * order
-            carry_forward(net, advance, params, lane, theirs, stamp, tick)
-            transform(net.predicted, lane * order, history, spare, params)
-            transform(history, mine, history, spare + order, params)
-            theirs, mine = spare, spare + order
-        gain = link * (integral_order + order) + integral_order
-        total = add_gaps(total, gains, gain, history, theirs, mine, order)
-        if integral_order:
-            gap, strain = history[theirs] - history[mine], net.strain[agent * net.axes + axis]
-            total += integral_action(net, link, axis, gap, strain, stamp, tick)
-    return total
+Two things differ from the printed page. The weight l_kij of a neighbour is the *negated* entry of
+the matrix L_k, as in the proof. And g divides all of ũ, not only its first sum.
+"""
+
+from pidsync_net.codegen.maths import Vector, vector
+from pidsync_net.control.dynamics import Dynamics
+from pidsync_net.control.law import NO_STATES, Agent, Law, Link, Terms
 
 
-def bare_coupling(
-    history: Floats,
-    gains: Floats,
-    integrals: Floats,
-    sources: list[int],
-    first_link: int,
-    end_link: int,
-    slot: int,
-    mine: int,
-    order: int,
-    integral_order: int,
-    period: float,
-) -> float:
-    """`coupling` for tables that are `bare`, with no option to look up.
+class PID(Law):
+    """A link's gains are l·l_I,mij for m = h down to 1, and then l·l_PD,kij for k = 1 to n.
 
-    A link's sample begins at `slot` + `sources[link]`, and the agent's own at `mine`.
+    Its states are the integrals, in the same order as their gains.
     """
-    total, link = 0.0, first_link
-    while link < end_link:
-        theirs, gain = slot + sources[link], link * (integral_order + order)
-        total = add_gaps(total, gains, gain + integral_order, history, theirs, mine, order)
-        if integral_order:
-            first, terms = link * integral_order, 0.0
-            for k in range(integral_order):
-                terms += gains[gain + k] * integrals[first + k]
-            total += terms
-            integrate(integrals, first, integral_order, period, history[theirs] - history[mine])
-        link += 1
-    return total
 
+    def __init__(self, plant: Dynamics, integral_order: int) -> None:
+        super().__init__(plant, integral_order)
+        self.initial_edge_states = (0.0,) * integral_order
+        self.has_integrals = integral_order > 0
 
-def carry_forward(
-    net: Tables, advance: Advance, params: Floats, lane: int, slot: int, stamp: int, tick: int
-) -> None:
-    """Brings the neighbour's predicted state to this tick, by the unforced model."""
-    first, reached = lane * net.order, tick - 1
-    if stamp != net.predicted_from[lane]:
-        net.predicted_from[lane] = reached = stamp
-        for k in range(net.order):
-            net.predicted[first + k] = net.history[slot + k]
-    step = net.period / net.substeps
-    for past in range(reached, tick):
-        for substep in range(net.substeps):
-            t = past * net.period + substep * step
-            advance(net.predicted, first, t, step, 0.0, 0.0, 0.0, params)
+    def message(self, agent: Agent) -> Vector:
+        """z_i = T(x_i)."""
+        return self.plant.to_companion(agent.x)
+
+    def edge(self, own: Vector, other: Vector, link: Link) -> tuple[Terms, Vector]:
+        """The terms of ũ_i for one neighbour j."""
+        h = self.integral_order
+        l_i, l_pd = link.gains[:h], link.gains[h:]
+        error, integrals = other - own, link.states  # z_j - z_i, and ∫^(h) to ∫^(1) of its first
+
+        terms = [*(l_pd * error), l_i @ integrals]  # One for each k, and then the sum over m.
+
+        # The rate of ∫^(m) is ∫^(m-1), and that of ∫^(1) is z_j1 - z_i1.
+        rates = vector([*integrals, error[0]])[1:]
+        return terms, rates
+
+    def control(self, agent: Agent, total: Vector) -> tuple[Vector, Vector]:
+        """u_i = ũ_i / g."""
+        return total / agent.input_gain, NO_STATES

@@ -1,42 +1,55 @@
-"""What agents steer by, besides each other: their place in a formation, and a leader's path."""
+"""What agents follow, besides each other: their place in a formation, and a leader's path."""
 
-from pidsync_net.engine.tables import Disturbance, Fleet, Floats, Path
+import math
+from collections.abc import Mapping, Sequence
+from typing import TypedDict
 
-
-def knot_before(times: Floats, t: float) -> int:
-    """The last of the rising `times` that is not after t, or else the first."""
-    first, end = 0, len(times)
-    while end - first > 1:
-        middle = (first + end) // 2
-        if times[middle] <= t:
-            first = middle
-        else:
-            end = middle
-    return first
+from pidsync_net.codegen.expression import Tree
+from pidsync_net.codegen.function import Row
+from pidsync_net.codegen.maths import Scalar, Vector, value_of, vector
 
 
-def offset_at(fleet: Fleet, channel: int, t: float) -> float:
-    """An agent's offset on one axis, which is linear between the knots."""
-    times = fleet.offset_times
-    knot = knot_before(times, t)
-    at = channel * len(times) + knot
-    if knot == len(times) - 1:
-        return fleet.offsets[at]
-    share = (t - times[knot]) / (times[knot + 1] - times[knot])
-    return fleet.offsets[at] + share * (fleet.offsets[at + 1] - fleet.offsets[at])
+class PathSpec(TypedDict):
+    """A leader's path: expressions in t, for each axis one per derivative; or else cubic pieces.
+
+    A piece starts at its time, and has four coefficients, the constant first. They go by axis.
+    """
+
+    expressions: list[str]
+    times: list[float]
+    cubics: list[float]
 
 
-def path_value(
-    path: Path, expression: Disturbance, axis: int, power: int, t: float, params: Floats
-) -> float:
-    """The leader's position on an axis, differentiated `power` times."""
-    if len(path.kinds):
-        return expression(path.kinds[axis * path.order + power], t, params)
-    piece = knot_before(path.times, t)
-    first, value = (axis * len(path.times) + piece) * 4, 0.0
-    for degree in range(3, power - 1, -1):
-        term = path.cubics[first + degree]
-        for factor in range(degree - power + 1, degree + 1):
-            term *= factor
-        value = value * (t - path.times[piece]) + term
+def interpolate(before: Vector, after: Vector, share: Scalar) -> Vector:
+    between: Vector = before + share * (after - before)
+    return between
+
+
+def path_pieces(path: PathSpec) -> list[Row]:
+    """For each piece, its time and then its coefficients on all axes. Expressions are one piece."""
+    times, cubics = path["times"], path["cubics"]
+    return [
+        (
+            time,
+            *(c for at in range(4 * k, len(cubics), 4 * len(times)) for c in cubics[at : at + 4]),
+        )
+        for k, time in enumerate(times)
+    ] or [()]
+
+
+def path_state(
+    expressions: Sequence[Tree], values: Mapping[str, Scalar], order: int, t: Scalar, piece: Vector
+) -> Vector:
+    """The leader's x1 and its derivatives, axis after axis."""
+    if expressions:
+        return vector(value_of(tree, {**values, "t": t}) for tree in expressions)
+    cubics, since = piece[1:].reshape(-1, 4), t - piece[0]
+    return vector(_cubic(cubic, since, k) for cubic in cubics for k in range(order))
+
+
+def _cubic(coefficients: Vector, s: Scalar, derivative: int) -> Scalar:
+    """A derivative of Σ c_k·s^k, by Horner's rule."""
+    value: Scalar = 0.0
+    for k in range(3, derivative - 1, -1):
+        value = value * s + coefficients[k] * math.perm(k, derivative)
     return value

@@ -1,74 +1,42 @@
-"""Integral action that stays free of bias when the two ends of an edge see different samples.
+"""Integral action that neither winds up nor, on imperfect links, leaves a bias.
 
-If each end kept its own integrals, their sum would leave zero, and a common input would remain for
-ever. So one end owns them and sends them with its samples. The other takes the owner's values,
-negated, and adds its own increments since their stamp. On ideal links that changes nothing.
-
-A lane is one axis of one link. What it publishes is its integrals, and then its agent's strain.
+If the two ends of an edge each integrated the samples that they happen to get, their sum would
+leave zero, and a common input would remain for ever. So one end owns the integrals and sends them
+with its samples. The other takes the owner's values, negated, and adds its own increments since
+their stamp. It keeps the difference from its own integrals as corrections, which on ideal links
+are zero.
 """
 
-import math
+from typing import NamedTuple
 
-from pidsync_net.engine.tables import ALONE, FOLLOWER, Floats, Tables
-
-
-def published_at(net: Tables, row: int, axis: int, stamp: int) -> int:
-    return ((row * net.depth + stamp % net.depth) * net.axes + axis) * (net.integral_order + 1)
+from pidsync_net.codegen.maths import Scalar, Vector, vector, where
+from pidsync_net.control.integrator import euler_step
 
 
-def publish_integrals(net: Tables, agent: int, tick: int) -> None:
-    """NaN tells the other end that its samples have expired here, so that it pauses too."""
-    count, history = net.integral_order, net.integral_history
-    for link in range(net.first_link[agent], net.first_link[agent + 1]):
-        is_deaf = tick - 1 - max(net.faults.newest[link], 0) > net.faults.oldest_usable[link]
-        for axis in range(net.axes):
-            slot, first = published_at(net, link, axis, tick), (link * net.axes + axis) * count
-            for k in range(count):
-                history[slot + k] = math.nan if is_deaf else net.integrals[first + k]
-            history[slot + count] = net.strain[agent * net.axes + axis]
+class Shared(NamedTuple):
+    """What one end of an edge tells the other, for one axis.
 
-
-def integral_action(
-    net: Tables, link: int, axis: int, gap: float, strain: float, stamp: int, tick: int
-) -> float:
-    """The lane's integral terms. Then each integral takes an Euler step from the old values.
-
-    Against windup, they rest while the step would push either end further into its limit.
+    `is_deaf` says that the other's samples have expired here, so that both ends pause.
     """
-    count, role, lane = net.integral_order, net.integral_role[link], link * net.axes + axis
-    first, gain = lane * count, link * (count + net.order)
-    winds_up = strain * gap > 0.0
-    if role != ALONE:
-        theirs = published_at(net, net.opposite_row[link], axis, stamp)
-        if math.isnan(net.integral_history[theirs]):
-            return 0.0
-        winds_up = winds_up or net.integral_history[theirs + count] * gap < 0.0
-        if role == FOLLOWER and stamp != net.corrected_from[lane]:
-            follow_owner(net, lane, published_at(net, link, axis, stamp), theirs, tick - stamp)
-            net.corrected_from[lane] = stamp
-    total = 0.0
-    for k in range(count):
-        total += net.gains[gain + k] * (net.integrals[first + k] + net.corrections[first + k])
-    if not winds_up:
-        integrate(net.integrals, first, count, net.period, gap)
-        if role == FOLLOWER:
-            integrate(net.corrections, first, count, net.period, 0.0)
-    return total
+
+    is_deaf: Scalar
+    integrals: Vector
+    excess: Scalar
 
 
-def follow_owner(net: Tables, lane: int, mine: int, theirs: int, age: int) -> None:
-    """Finds by how much this end was off at the sample's stamp, and carries that forward."""
-    count, history = net.integral_order, net.integral_history
-    for k in range(count):
-        # An end that was deaf at the stamp has not integrated since.
-        own = net.integrals[lane * count + k] if math.isnan(history[mine]) else history[mine + k]
-        net.corrections[lane * count + k] = -history[theirs + k] - own
-    if count > 1:
-        for _ in range(age):
-            integrate(net.corrections, lane * count, count, net.period, 0.0)
+def integrate(period: Scalar, chain: Vector, integrand: Scalar) -> Vector:
+    """One step of a chain of integrals, the innermost last."""
+    return euler_step(period, chain, vector([*chain[1:], integrand]))
 
 
-def integrate(chain: Floats, first: int, count: int, period: float, integrand: float) -> None:
-    for k in range(first, first + count - 1):
-        chain[k] += period * chain[k + 1]
-    chain[first + count - 1] += period * integrand
+def winds_up(integrand: Scalar, own_excess: Scalar, their_excess: Scalar) -> Scalar:
+    """Whether a step would drive either end further into its limit."""
+    return (own_excess * integrand > 0.0) | (their_excess * integrand < 0.0)
+
+
+def corrections_at(own_then: Shared, owner_then: Shared, own_now: Vector) -> Vector:
+    """By how much the follower was off at a sample's stamp."""
+    # An end that was deaf at the stamp has not integrated since.
+    own = where(own_then.is_deaf, own_now, own_then.integrals)
+    corrections: Vector = -owner_then.integrals - own
+    return corrections

@@ -1,107 +1,69 @@
-"""Collision avoidance: the least change of an input that satisfies a barrier for each other robot.
+"""The safety filter: the least change of an agent's inputs that meets a barrier for each robot.
 
-With h the distance beyond the safety radius, a pair needs h' ≥ -αh at order 1, and
-h'' ≥ -2αh' - α²h at order 2. Each of the two robots answers for half of that.
+This is the iteration. The barriers themselves are in control/safety.py.
 """
 
-import math
+from typing import Any
 
-from pidsync_net.control.unicycle import top_speed
-from pidsync_net.engine.link_model import stamp_in_use
-from pidsync_net.engine.tables import Tables
+from pidsync_net.codegen.function import Row
+from pidsync_net.engine.program import Program
+from pidsync_net.engine.tables import Network, Stage
 
 _SWEEPS = 40
-_SHARPEST_TURN = 0.75 * math.pi
-# Covers what sampling and a robot's arcs take off the distance.
-_ROOM = 1.02
-# A row of `Fleet.barriers`: a unit normal of up to three axes, the bound, and the multiplier.
-_ROW, _BOUND, _MULTIPLIER = 5, 3, 4
+_SETTLED = 1e-12
 
 
-def keep_apart(net: Tables, agent: int, tick: int) -> None:
-    """Changes the agent's inputs in place."""
-    inputs, first, count = net.inputs, agent * net.axes, collect_barriers(net, agent, tick)
-    x, y, z = inputs[first], inputs[first + min(1, net.axes - 1)], inputs[first + net.axes - 1]
-    if not project(net, first, count) or net.axes == 1 or x * x + y * y == 0.0:
-        return
-    # The more a robot is held up, the further it turns right. Without that, robots that meet
-    # head-on, or in a ring, would wait for each other for ever.
-    held_up = 1.0 - (x * inputs[first] + y * inputs[first + 1]) / (x * x + y * y)
-    angle = _SHARPEST_TURN * min(max(2.0 * held_up, 0.0), 1.0)
-    inputs[first + net.axes - 1] = z
-    inputs[first] = x * math.cos(angle) + y * math.sin(angle)
-    inputs[first + 1] = y * math.cos(angle) - x * math.sin(angle)
-    project(net, first, count)
+def build_safety_filter(program: Program, code: dict[str, Any]) -> Stage:
+    barrier, shortfall, along_normal = code["barrier"], code["shortfall"], code["along_normal"]
+    slowed_for, turned_right = code["slowed_for"], code["turned_right"]
+    limit_again, has_faults = code["limit_again"], program["has_faults"]
 
+    def collect_barriers(net: Network, agent: int, tick: int) -> int:
+        """One for each robot that is heard, in the rows of the agent's links. Returns their end."""
+        own = net.samples[(tick & net.ring_mask) * net.senders + agent]
+        end = net.first_link[agent]
+        for link in range(end, net.first_link[agent + 1]):
+            age = net.links.age[link] if has_faults else net.delay
+            if 0 <= age <= tick and net.source[link] != net.leader:
+                other = net.samples[((tick - age) & net.ring_mask) * net.senders + net.source[link]]
+                net.barriers[end], distance = barrier(
+                    net.common[0], net.constants[agent], net.memory[agent],
+                    own, other, age * net.period,
+                )  # fmt: skip
+                if distance != 0.0:
+                    end += 1
+        return end
 
-def project(net: Tables, first: int, count: int) -> bool:
-    """Moves the inputs to the nearest that meet every barrier, by Hildreth's method.
+    def project(net: Network, first: int, end: int, inputs: Row) -> tuple[Row, bool]:
+        """The nearest inputs that meet every barrier (Hildreth), and whether they had to move."""
+        for row in range(first, end):
+            net.multipliers[row] = 0.0
+        for sweep in range(_SWEEPS):
+            moved = 0.0
+            for row in range(first, end):
+                step = shortfall(net.barriers[row], inputs)
+                if step < -net.multipliers[row]:
+                    step = -net.multipliers[row]
+                if step != 0.0:
+                    net.multipliers[row] += step
+                    moved += abs(step)
+                    inputs = along_normal(net.barriers[row], inputs, step)
+            if moved < _SETTLED:
+                return inputs, sweep > 0
+        # Unfinished, as among robots in a crowd. Where no input is safe, less of this one is.
+        for row in range(first, end):
+            inputs = slowed_for(net.barriers[row], inputs)
+        return inputs, True
 
-    Returns whether they had to move.
-    """
-    rows, axes, inputs = net.fleet.barriers, net.axes, net.inputs
-    for row in range(0, count * _ROW, _ROW):
-        rows[row + _MULTIPLIER] = 0.0
-    for sweep in range(_SWEEPS):
-        moved = 0.0
-        for row in range(0, count * _ROW, _ROW):
-            step = max(shortfall(net, row, first), -rows[row + _MULTIPLIER])
-            rows[row + _MULTIPLIER] += step
-            moved += abs(step)
-            for axis in range(axes):
-                inputs[first + axis] += step * rows[row + axis]
-        if moved < 1e-12:
-            return sweep > 0
-    # Unfinished, as among robots in a crowd. Where no input is safe, less of this one is.
-    for row in range(0, count * _ROW, _ROW):
-        lack, bound = shortfall(net, row, first), rows[row + _BOUND]
-        if lack > 0.0 and bound <= 0.0:
-            for axis in range(axes):
-                inputs[first + axis] *= bound / (bound - lack)
-    return True
+    def keep_apart(net: Network, agents: range, tick: int) -> None:
+        for agent in agents:
+            rows, wanted = net.first_link[agent], net.inputs[agent]
+            rows_end = collect_barriers(net, agent, tick)
+            safe, is_held_up = project(net, rows, rows_end, wanted)
+            if is_held_up:
+                safe, _ = project(net, rows, rows_end, turned_right(wanted, safe))
+            net.inputs[agent], net.memory[agent] = limit_again(
+                net.constants[agent], net.memory[agent], net.state[agent], safe
+            )
 
-
-def shortfall(net: Tables, row: int, first: int) -> float:
-    lack = net.fleet.barriers[row + _BOUND]
-    for axis in range(net.axes):
-        lack -= net.fleet.barriers[row + axis] * net.inputs[first + axis]
-    return lack
-
-
-def collect_barriers(net: Tables, agent: int, tick: int) -> int:
-    """One for each robot that is heard, from its newest sample. Returns how many."""
-    rows, history, axes, order = net.fleet.barriers, net.history, net.axes, net.order
-    alpha, positions, count = net.fleet.barrier_rate, axes * order, 0
-    mine = (agent * net.depth + tick % net.depth) * net.sample_width
-    speed = net.input_limit[agent] * math.sqrt(axes)
-    if len(net.fleet.drive):
-        speed = min(speed, top_speed(net, agent))
-    for link in range(net.first_link[agent], net.first_link[agent + 1]):
-        stamp = stamp_in_use(net, link, tick)
-        if stamp < 0 or net.source_row[link] == net.leader_row:
-            continue
-        theirs = (net.source_row[link] * net.depth + stamp % net.depth) * net.sample_width
-        row, age, square, parting = count * _ROW, (tick - stamp) * net.period, 0.0, 0.0
-        for axis in range(axes):
-            apart = history[mine + positions + axis] - history[theirs + positions + axis]
-            if order == 2:
-                velocity = history[theirs + 2 * axis + 1]
-                apart -= age * velocity
-                parting += apart * (history[mine + 2 * axis + 1] - velocity)
-            rows[row + axis] = apart
-            square += apart * apart
-        if square == 0.0:
-            continue
-        distance = math.sqrt(square)
-        clearance = distance - _ROOM * net.fleet.safety_radius
-        for axis in range(axes):
-            rows[row + axis] /= distance
-        if order == 1:
-            # Since the stamp it may have come closer at full speed, if there is such a thing.
-            clearance -= age * speed if speed < math.inf else 0.0
-            bound = -0.5 * alpha * clearance
-        else:
-            bound = -alpha * (parting / distance + 0.5 * alpha * clearance)
-        rows[row + _BOUND] = bound / net.input_gain[agent * axes]
-        count += 1
-    return count
+    return keep_apart

@@ -1,147 +1,171 @@
-"""The kernels, the core and a plant, compiled by numba (the `fast` extra).
+"""The kernel as machine code, by numba (the `fast` extra).
 
-The general kernel is slow to compile, so it calls the plant through pointers. It is then the same
-for every scenario. The bare one is compiled with its plant in it. numba keeps both on disk.
+Compiled code sees each table as a bare pointer to rows, and the dataclasses that hold the tables as
+tuples. So it indexes them just as Python does its lists, with no checks that keep loops scalar.
 """
 
+import ctypes
 import hashlib
-import inspect
+import json
+import sys
 import warnings
+from collections import namedtuple
 from collections.abc import Callable
+from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
-from types import FunctionType
-from typing import Any, get_args, get_type_hints
+from types import CellType, FunctionType
+from typing import Any, get_args
 
+import llvmlite.binding
 import numba
 import numpy as np
 
-from pidsync_net.codegen.expression import FUNCTIONS, sign
-from pidsync_net.codegen.printer import PlantFunctions, load
-from pidsync_net.control import pid, reference, shared_integrals, unicycle
-from pidsync_net.engine import (
-    bare_kernel,
-    collision_avoidance,
-    kernel,
-    link_model,
-    random_numbers,
-    tables,
-    tick,
-)
+from pidsync_net.codegen.llvm_printer import numba_function, numba_type
+from pidsync_net.engine.kernel import Output, build_kernel
+from pidsync_net.engine.kernel_cache import cached
+from pidsync_net.engine.link_model import Links
+from pidsync_net.engine.program import Program
+from pidsync_net.engine.tables import Network
+from pidsync_net.engine.tick import build_tick
+from pidsync_net.version import __version__
 
-Kernel = Callable[..., tuple[int, ...]]
-
-# Dividing by zero must give infinity, which ends the run as diverged, and not raise. The core
-# allocates nothing, and counting references to its many arrays would take most of its time.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_INLINED = {"forceinline": True, "no_cfunc_wrapper": True, **_OPTIONS}
-_CORE: tuple[Any, ...] = (pid, reference, shared_integrals, unicycle)
-_CORE += (collision_avoidance, link_model, random_numbers, tick, kernel)
-_DTYPES = {list[int]: np.int64, list[float]: np.float64}
-# What `_bare_entry` takes as constant. Each compilation has its own.
-_shape: Any = None
-_a = _b = _c = _d = _shape
-
-for _module in (*_CORE, bare_kernel):
-    for _, _function in inspect.getmembers(_module, inspect.isfunction):
-        if _function.__module__ == _module.__name__:
-            numba.extending.register_jitable(**_INLINED)(_function)
+# The kernel allocates nothing and never raises, which spares it reference counts and checks.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "fastmath": False}
+_INLINED = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_SIGNATURE = numba.int64(*[numba.int64] * 6)
+_TUPLES: dict[Any, Any] = {
+    tables: namedtuple(tables.__name__, [field.name for field in fields(tables)])
+    for tables in (Network, Links, Output)
+}
+# What `_entry` calls. Each compilation has its own.
+_run_ticks: Any = None
+_network_at = _output_at = _run_ticks
 
 
-def _numba_type(hint: Any) -> Any:
-    if hint in _DTYPES:
-        return numba.from_dtype(np.dtype(_DTYPES[hint]))[::1]
-    if hint in (None, type(None)):
-        return numba.void
-    if hint in (int, float, bool):
-        return numba.typeof(hint())
-    if arguments := get_args(hint):
-        parameters, result = arguments
-        return numba.types.FunctionType(_numba_type(result)(*map(_numba_type, parameters)))
-    return numba.types.NamedTuple([_numba_type(x) for x in get_type_hints(hint).values()], hint)
+class Packed:
+    """A dataclass of tables as compiled code reads it. Its lists are replaced by arrays."""
+
+    def __init__(self, tables: Any) -> None:
+        self._kept: dict[int, tuple[Any, Any]] = {}
+        self._words = np.array(self._words_of(tables), dtype=np.int64)
+        self.address: int = self._words.ctypes.data
+
+    def _words_of(self, tables: Any) -> list[int]:
+        words = []
+        for field in fields(tables):
+            value = getattr(tables, field.name)
+            if is_dataclass(value):
+                words += self._words_of(value)
+            elif field.type in (int, bool):
+                words.append(int(value))
+            elif field.type is float:
+                words.append(int(np.float64(value).view(np.int64)))
+            else:
+                array = self._array(value, field.type)
+                setattr(tables, field.name, array)
+                words.append(array.ctypes.data)
+        return words
+
+    def _array(self, table: Any, hint: Any) -> Any:
+        """Two fields that hold one list get one array."""
+        if id(table) not in self._kept:
+            array = np.ascontiguousarray(table, dtype=_dtype(hint))
+            if hint == list[list[float]]:
+                table = table, array
+                array = np.array([row.ctypes.data for row in array], dtype=np.int64)
+            self._kept[id(table)] = table, array
+        return self._kept[id(table)][1]
 
 
-@cache
-def compiled_kernel() -> Kernel:
-    *parameters, _ = get_type_hints(kernel.run_ticks).values()
-    return _compile(kernel.run_ticks, tuple(map(_numba_type, parameters)), "", {})
+def compile_kernel(program: Program) -> Callable[..., int]:
+    """A kernel that takes the addresses of the packed network and output. It releases the GIL."""
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("NUMBA_DISABLE_JIT is set")
+    widths = program["widths"]
+    scope = {
+        "_run_ticks": _jitted(build_kernel(program, build_tick(program, numba_function))),
+        "_network_at": _loader(_numba_type(Network, widths)),
+        "_output_at": _loader(_numba_type(Output, widths)),
+    }
+    key = hashlib.sha256(f"{_compiler_identity()}{json.dumps(program)}".encode()).hexdigest()[:32]
+    entry = FunctionType(_entry.__code__, globals() | scope)
+    # The name goes into the machine code's symbols, which must differ between programs.
+    entry.__qualname__ = f"kernel_{key}"
 
-
-@cache
-def compiled_plant(source: str) -> PlantFunctions:
-    kinds, plain = map(_numba_type, get_type_hints(PlantFunctions).values()), _loaded(source)
-    return PlantFunctions(
-        *(numba.njit(kind.signature, **_OPTIONS)(f) for kind, f in zip(kinds, plain, strict=True))
-    )
-
-
-@cache
-def compiled_bare_kernel(source: str, shape: bare_kernel.Shape, param_count: int) -> Kernel:
-    """Takes `Bare`, the parameters as a tuple, the first and the end tick, and `Rows`."""
-    plant = map(numba.njit(no_cpython_wrapper=True, **_INLINED), _loaded(source))
-    constants = {"_shape": shape, **dict(zip(("_a", "_b", "_c", "_d"), plant, strict=True))}
-    net, rows = _numba_type(bare_kernel.Bare), _numba_type(bare_kernel.Rows)
-    signature = net, numba.typeof((0.0,) * param_count), numba.int64, numba.int64, rows
-    return _compile(_bare_entry, signature, f"{source}{shape}{param_count}", constants)
-
-
-def _bare_entry(net: Any, params: Any, first: int, end: int, rows: Any) -> Any:
-    return bare_kernel.run_bare_ticks(
-        _as_pointers(net), _shape, _a, _b, _c, _d, params, first, end, _as_pointers(rows)
-    )
-
-
-def _compile(function: Any, signature: Any, variant: str, constants: dict[str, Any]) -> Kernel:
-    """Through numba's cache on disk, which watches only the function's own file and its name."""
-    sources = "".join(inspect.getsource(module) for module in (tables, bare_kernel, *_CORE))
-    version = hashlib.sha256(
-        (sources + Path(__file__).read_text("utf-8") + variant).encode()
-    ).hexdigest()
-    entry = FunctionType(function.__code__, function.__globals__ | constants)
-    entry.__qualname__ = f"{function.__name__}_{version[:24]}"
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+    def compile_with(folder: Path | None) -> Any:
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            compiled: Kernel = numba.njit(signature, cache=True, **options)(entry)
-        except (RuntimeError, OSError):  # There is no folder that it may write to.
-            compiled = numba.njit(signature, **options)(entry)
-    return compiled
+            with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+                return numba.cfunc(_SIGNATURE, cache=folder is not None, **_OPTIONS)(entry)
+        finally:
+            numba.config.CACHE_DIR = before
+
+    compiled = cached(key, compile_with)
+    kernel: Any = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 7)(compiled.address)
+    kernel.owner = compiled
+    return kernel  # type: ignore[no-any-return]
 
 
-def _loaded(source: str) -> PlantFunctions:
-    return load(source, FUNCTIONS | {"sign": numba.njit(sign)})
+def _entry(net: int, output: int, first: int, end: int, first_tick: int, end_tick: int) -> Any:
+    return _run_ticks(_network_at(net), _output_at(output), first, end, first_tick, end_tick)
 
 
-def _pointer_cast(_: Any, fields: Any) -> Any:
-    """A tuple with pointers for its arrays, whose checks for negative indices keep loops scalar."""
-    kinds = [
-        numba.types.CPointer(x.dtype) if isinstance(x, numba.types.Array) else x for x in fields
-    ]
-    result = numba.types.BaseTuple.from_types(kinds, getattr(fields, "instance_class", None))
+def _jitted(value: Any) -> Any:
+    """A function of ours for numba, together with those that it calls. Anything else as it is."""
+    if not isinstance(value, FunctionType):
+        return value
+    if value.__closure__ is None:
+        return _jitted_global(value)
+    cells = tuple(CellType(_jitted(cell.cell_contents)) for cell in value.__closure__)
+    return _njit(value, cells)
 
+
+@cache
+def _jitted_global(function: FunctionType) -> Any:
+    return _njit(function, None)
+
+
+def _njit(function: FunctionType, cells: tuple[CellType, ...] | None) -> Any:
+    code, scope = function.__code__, function.__globals__
+    called = {name: _jitted(scope[name]) for name in code.co_names if name in scope}
+    return numba.njit(**_INLINED)(FunctionType(code, scope | called, closure=cells))
+
+
+def _dtype(hint: Any) -> Any:
+    return np.int32 if "int32" in get_args(hint) else np.int64 if hint == list[int] else np.float64
+
+
+def _numba_type(hint: Any, widths: dict[str, int]) -> Any:
+    if is_dataclass(hint):
+        members = [_numba_type(field.type, widths) for field in fields(hint)]
+        return numba.types.NamedTuple(members, _TUPLES[hint])
+    if hint in (int, bool, float):
+        return numba.float64 if hint is float else numba.int64
+    if (kind := get_args(hint)[-1]) in widths:
+        return numba.types.CPointer(numba_type(widths[kind]))
+    pointer = numba.types.CPointer(numba.from_dtype(np.dtype(_dtype(hint))))
+    return numba.types.CPointer(pointer) if hint == list[list[float]] else pointer
+
+
+def _loader(kind: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        values = numba.core.cgutils.unpack_tuple(builder, arguments[0])
-        return context.make_tuple(
-            builder,
-            result,
-            [
-                value if new == old else context.make_array(old)(context, builder, value).data
-                for old, new, value in zip(fields, kinds, values, strict=True)
-            ],
-        )
+        layout = context.get_value_type(kind)
+        return builder.load(builder.inttoptr(arguments[0], layout.as_pointer()), typ=layout)
 
-    return result(fields), generate
+    return numba.extending.intrinsic(lambda _, address: (kind(numba.int64), generate))
 
 
-_as_pointers = numba.extending.intrinsic(_pointer_cast)
-
-
-def as_arrays(part: Any) -> Any:
-    """`Tables`, a part of them or `Bare`, with each list replaced by an array."""
-    fields = {}
-    for name, hint in get_type_hints(type(part)).items():
-        if hint in _DTYPES:
-            fields[name] = np.array(getattr(part, name), dtype=_DTYPES[hint])
-        elif issubclass(hint, tuple):
-            fields[name] = as_arrays(getattr(part, name))
-    return part._replace(**fields)
+@cache
+def _compiler_identity() -> str:
+    """All that the machine code depends on, besides the program."""
+    here = Path(__file__)
+    sources = sorted([*here.parent.glob("*.py"), *here.parent.with_name("codegen").glob("*.py")])
+    processor = (
+        llvmlite.binding.get_host_cpu_name(),
+        numba.config.CPU_NAME,
+        numba.config.CPU_FEATURES,
+    )
+    versions = __version__, sys.version, numba.__version__, llvmlite.__version__
+    stamps = [(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources]
+    return repr((versions, processor, stamps))

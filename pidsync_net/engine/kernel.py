@@ -1,46 +1,68 @@
-"""Ticks of the whole network. Like the core, this is in the subset that numba compiles."""
+"""The simulator's driver of the tick. Like the tick, it runs as Python and also compiles."""
 
-from pidsync_net.engine.tables import Advance, Disturbance, Floats, InputGain, Tables, Transform
-from pidsync_net.engine.tick import RUNNING, listen, move, sense, steer
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
 
+from pidsync_net.engine.program import Program
+from pidsync_net.engine.tables import Int32s, Network, Rows, links_into
+from pidsync_net.engine.tick import Tick
 
-def run_ticks(
-    net: Tables,
-    transform: Transform,
-    input_gain: InputGain,
-    advance: Advance,
-    disturbance: Disturbance,
-    first_tick: int,
-    count: int,
-    rows: Floats,
-) -> tuple[int, int, int]:
-    """Fills `rows` as `Layout.block` takes them.
-
-    Returns how many ticks are complete, then the agent that halted the run, and why.
-    """
-    agents, width, at = len(net.input_limit), net.state_width, 0
-    size = len(net.params) // agents
-    for tick in range(first_tick, first_tick + count):
-        for agent in range(agents):
-            params = net.params[agent * size : (agent + 1) * size]
-            sense(net, transform, disturbance, params, agent, tick)
-        for agent in range(agents):
-            params = net.params[agent * size : (agent + 1) * size]
-            if not net.is_steady:
-                listen(net, agent, tick)
-            status = steer(net, transform, input_gain, advance, params, agent, tick)
-            if status != RUNNING:
-                return tick - first_tick, agent, status
-            at = copy(net.state, agent * width, (agent + 1) * width, rows, at)
-            at = copy(net.inputs, agent * net.axes, (agent + 1) * net.axes, rows, at)
-            if not net.is_steady:
-                first, end = net.first_link[agent], net.first_link[agent + 1]
-                at = copy(net.faults.report, 2 * first, 2 * end, rows, at)
-            move(net, advance, disturbance, params, agent, tick)
-    return count, 0, RUNNING
+# So many agents go through all the steps of a tick together, while their rows are in the cache.
+_TILE = 256
+_LARGEST_INT32 = 2**31 - 1
 
 
-def copy(source: Floats, first: int, end: int, rows: Floats, at: int) -> int:
-    for k in range(first, end):
-        rows[at + k - first] = source[k]
-    return at + end - first
+@dataclass(slots=True)
+class Output:
+    """Room for what the ticks from `first_tick` on give. `row_of` says where each of them goes."""
+
+    first_tick: int
+    row_of: list[int]
+    states: Annotated[Rows, "state"]
+    inputs: Annotated[Rows, "inputs"]
+    # By tick and then link, for every tick, if wanted.
+    has_links: bool
+    ages: Int32s
+    delays: Int32s
+
+
+# Runs the agents from a first up to an end, from a first tick up to an end.
+Kernel = Callable[[Network, Output, int, int, int, int], int]
+
+
+def build_kernel(program: Program, stages: Tick) -> Kernel:
+    publish, update, advance, _ = stages
+    has_faults = program["has_faults"]
+
+    def record(net: Network, output: Output, agents: range, tick: int) -> None:
+        row = output.row_of[tick - output.first_tick] * net.agents
+        for agent in agents:
+            output.states[row + agent] = net.state[agent]
+            output.inputs[row + agent] = net.inputs[agent]
+        if has_faults and output.has_links:
+            row = (tick - output.first_tick) * net.links.count
+            for link in links_into(net, agents):
+                output.ages[row + link] = net.links.age[link]
+                output.delays[row + link] = min(net.links.delay[link], _LARGEST_INT32)
+
+    def run_ticks(
+        net: Network, output: Output, first: int, end: int, first_tick: int, end_tick: int
+    ) -> int:
+        """Returns the tick at which an agent halted, or else the end.
+
+        Each tick ends by publishing the next, and tick -1 does only that. So threads that share the
+        agents need to wait for each other only once in a tick.
+        """
+        for tick in range(first_tick, end_tick):
+            for start in range(first, end, _TILE):
+                tile = range(start, start + _TILE if start + _TILE < end else end)
+                if tick >= 0:
+                    if update(net, tile, tick):
+                        return tick
+                    record(net, output, tile, tick)
+                    advance(net, tile, tick)
+                publish(net, tile, tick + 1)
+        return end_tick
+
+    return run_ticks

@@ -1,7 +1,5 @@
 """Random numbers as a function of keys and a counter, so that no engine or order changes them."""
 
-import math
-
 
 def scramble(word: int) -> int:
     """A bijection of 32-bit words. No product passes 2^63, so Python and numba agree."""
@@ -10,13 +8,11 @@ def scramble(word: int) -> int:
     return word ^ word >> 15
 
 
-def uniform(keys: list[int], owner: int, tick: int, purpose: int) -> float:
-    """On [0, 1), and independent for each owner, tick and purpose. An owner has two keys."""
-    word = scramble(tick ^ keys[2 * owner]) ^ keys[2 * owner + 1]
-    return scramble(word ^ purpose) / 4294967296.0
+def seed_at(first_key: int, second_key: int, tick: int) -> int:
+    """The seed of all that the owner of these two keys draws in one tick."""
+    return scramble(tick ^ first_key) ^ second_key
 
 
-def normal(keys: list[int], owner: int, tick: int, index: int) -> float:
-    """By Box and Muller's method."""
-    radius = math.sqrt(-2.0 * math.log(1.0 - uniform(keys, owner, tick, scramble(2 * index + 1))))
-    return radius * math.cos(2.0 * math.pi * uniform(keys, owner, tick, scramble(2 * index + 2)))
+def uniform(seed: int, purpose: int) -> float:
+    """On [0, 1), and independent for each seed and purpose."""
+    return scramble(seed ^ purpose) / 4294967296.0

@@ -1,118 +1,140 @@
-"""Chooses a kernel for a plan, and steps it block by block."""
+"""Runs a whole network in one process, chunk by chunk, on all cores if it is large."""
 
-import threading
-from collections.abc import Iterator
-from importlib.util import find_spec
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pidsync_net.codegen.printer import plant_functions, plant_source
-from pidsync_net.engine.bare_kernel import Rows, Shape, bare_of, run_bare_ticks
-from pidsync_net.engine.build import build_tables, expressions_of
-from pidsync_net.engine.kernel import run_ticks
-from pidsync_net.engine.tables import is_bare
-from pidsync_net.engine.tick import RUNNING
-from pidsync_net.results.folder import layout_of
-from pidsync_net.results.layout import Block
-from pidsync_net.results.outcome import Halt
-from pidsync_net.scenario.plan import Plan
+from pidsync_net.engine.backends import Backend
+from pidsync_net.engine.halt import Halt
+from pidsync_net.engine.kernel import Output
+from pidsync_net.engine.program import Program
+from pidsync_net.engine.spec import AgentSpec, CommonSpec
+from pidsync_net.engine.tables import build_network
 
-# Plain Python does about this many plant steps and link updates in the time that numba needs.
-_STEPS_WORTH_COMPILING = 4_000_000
-# Compiled code cannot be interrupted, so a call that skips ticks is still kept short.
-_BLOCKS_A_CALL = 100
-# The threads of a sweep then share one compilation.
-_compiling = threading.Lock()
+Ticks = NDArray[np.int64]
 
-
-def can_compile() -> bool:
-    return find_spec("numba") is not None
+# A thread needs so many agents and links, or waiting for the others in each tick costs too much.
+_LEAST_WORK_A_THREAD = 40_000
+# A chunk takes some milliseconds: long enough to hide its overhead, and short enough for Ctrl-C.
+_WORK_A_CHUNK = {True: 2**24, False: 2**16}
+_VALUES_A_CHUNK = 2**20
+_MOST_TICKS_A_CHUNK = 2**14
 
 
-def repays_compiling(plan: Plan, runs: int = 1) -> bool:
-    common, links = plan.common, len(plan.scenario.arcs)
-    per_link = 3 if plan.has_faults else 1
-    if common["compensation"] == "predict":
-        per_link += plan.scenario.delay_ticks * common["substeps"]
-    per_link += 4 * (common["safety_radius"] > 0) + 2 * common["shares_integrals"]
-    steps = common["ticks"] * (2 * len(plan.agents) * common["substeps"] + links * per_link)
-    return runs * steps * common["axes"] > _STEPS_WORTH_COMPILING
+class Chunk(NamedTuple):
+    """The wanted `ticks` of a stretch of the run, and the last before a halt.
 
-
-class Simulation:
-    """`compiled` asks for numba, which is used if it is installed.
-
-    Blocks may skip the ticks that neither the recording nor the verdict needs.
+    If they are asked for, `ages` and `delays` hold every tick of the stretch, from `first_tick` on.
     """
 
-    def __init__(self, plan: Plan, compiled: bool, is_recorded: bool = True) -> None:
+    first_tick: int
+    ticks: Ticks
+    states: NDArray[np.float64]  # tick, agent, state
+    inputs: NDArray[np.float64]  # tick, agent and then input
+    ages: NDArray[np.int32]  # tick, link
+    delays: NDArray[np.int32]
+
+
+class Simulator:
+    def __init__(
+        self,
+        backend: Backend,
+        program: Program,
+        common: CommonSpec,
+        agents: Sequence[AgentSpec],
+        cores: int = 1,
+    ) -> None:
         self.halt: Halt | None = None
-        self.layout = layout = layout_of(plan, "simulate")
-        self._compiled = compiled and can_compile()
-        net, plant = build_tables(plan.common, plan.agents), plan.common["plant"]
-        kinds = expressions_of(plan.common, plan.agents)
-        self._is_bare = (
-            is_bare(net) and plan.scenario.has_equal_agents and not layout.tracks_distance
+        self._backend, self._widths, self._last_tick = backend, program["widths"], common["ticks"]
+        self._net = net = build_network(program, common, agents, backend.repeat)
+        self._prepared = backend.prepare(net)
+        work = np.arange(net.agents + 1) * net.substeps + np.asarray(net.first_link)
+        self._work = int(work[-1])
+        threads = min(cores, self._work // _LEAST_WORK_A_THREAD) if backend.is_compiled else 1
+        # No sum runs over more than one agent, so how they are shared out cannot change a bit.
+        bounds = np.searchsorted(work, np.linspace(0, self._work, max(1, threads) + 1))
+        self._shares: list[tuple[int, int]] = list(pairwise(bounds.tolist()))
+
+    def chunks(
+        self, is_wanted: Callable[[Ticks], Any], whole_ticks: int, with_links: bool
+    ) -> Iterator[Chunk]:
+        """Until the run's end or a halt. Chunks begin at multiples of `whole_ticks`."""
+        net, widths, links = self._net, self._widths, self._net.links.count if with_links else 0
+        row_values = net.agents * (widths["state"] + widths["inputs"])
+        most = min(_WORK_A_CHUNK[self._backend.is_compiled] // self._work, _MOST_TICKS_A_CHUNK)
+        # A halt is known only in the tick after the last good one, so both need somewhere to go.
+        first, before = 0, None
+        with ThreadPoolExecutor(len(self._shares)) as pool:
+            self._run(pool, self._output(0, np.zeros(0, np.int64), 0, 0), -1, 0)
+            while first <= self._last_tick and self.halt is None:
+                ticks = np.arange(first, min(first + max(most, whole_ticks), self._last_tick + 1))
+                wanted = is_wanted(ticks)
+                fitting = np.searchsorted(np.cumsum(wanted * row_values + links), _VALUES_A_CHUNK)
+                count = max(1, int(fitting) // whole_ticks) * whole_ticks
+                chunk, before = self._chunk(pool, ticks[:count], wanted[:count], links, before)
+                first += len(ticks[:count])
+                yield chunk
+
+    def _chunk(
+        self, pool: ThreadPoolExecutor, ticks: Ticks, wanted: Any, links: int, before: Chunk | None
+    ) -> tuple[Chunk, Chunk | None]:
+        """The chunk, and its last tick alone if that is not wanted: a halt may yet make it so."""
+        first, agents, kept = int(ticks[0]), self._net.agents, int(wanted.sum())
+        # Ticks that are not wanted take turns in two spare rows.
+        row_of = np.where(wanted, np.cumsum(wanted) - 1, kept + ticks % 2)
+        rows = kept if wanted.all() else kept + 2
+        output = self._output(first, row_of, rows, len(ticks) * links)
+        done = self._run(pool, output, first, first + len(ticks)) - first
+        states = np.asarray(output.states).reshape(rows, agents, -1)
+        inputs = np.asarray(output.inputs).reshape(rows, -1)
+        ages, delays = (
+            np.asarray(table, np.int32).reshape(len(ticks), links)[:done]
+            for table in (output.ages, output.delays)
         )
-        every = layout.every if is_recorded else layout.ticks
-        self._net: Any = bare_of(net, every, layout.first_judged_tick) if self._is_bare else net
-        self._params = tuple(plant["params"].values())
-        # numpy adds a single state's column in another order, which would change the last bit.
-        gives_squares = self._compiled and net.order > 1 and layout.leader is None
-        self._shape = Shape(
-            net.order, net.integral_order, bool(net.disturbance_kind), gives_squares
+        good, last = ticks[:done][wanted[:done]], None
+        chunk = Chunk(first, good, states[: len(good)], inputs[: len(good)], ages, delays)
+        if done and not wanted[done - 1]:
+            row = slice(row_of[done - 1], row_of[done - 1] + 1)
+            last = chunk._replace(
+                ticks=ticks[done - 1 : done], states=states[row], inputs=inputs[row]
+            )
+        if done < len(ticks):
+            status = np.asarray(self._net.status)
+            agent = int(np.flatnonzero(status)[0])
+            self.halt = Halt(first + done, agent, int(status[agent]))
+            if final := last if done else before:
+                chunk = chunk._replace(
+                    ticks=np.concatenate([chunk.ticks, final.ticks]),
+                    states=np.concatenate([chunk.states, final.states]),
+                    inputs=np.concatenate([chunk.inputs, final.inputs]),
+                )
+        return chunk, last
+
+    def _output(self, first: int, row_of: Ticks, rows: int, link_values: int) -> Output:
+        room, size = self._backend.room, rows * self._net.agents
+        return Output(
+            first_tick=first,
+            row_of=row_of.tolist(),
+            states=room((size, self._widths["state"]), np.float64),
+            inputs=room((size, self._widths["inputs"]), np.float64),
+            has_links=link_values > 0,
+            ages=room((link_values,), np.int32),
+            delays=room((link_values,), np.int32),
         )
-        self._squares = self._room(layout.block_ticks * len(net.state) * gives_squares)
-        self._kernel: Any = run_bare_ticks if self._is_bare else run_ticks
-        self._plant: tuple[Any, ...] = plant_functions(plant, kinds)
-        if self._compiled:
-            with _compiling:
-                self._compile(plant_source(plant, kinds))
 
-    def blocks(self) -> Iterator[Block]:
-        """Until the run's end or a halt."""
-        tick, step = 0, self._bare_block if self._is_bare else self._block
-        while tick <= self.layout.ticks and self.halt is None:
-            block, tick, agent, status = step(tick)
-            if status != RUNNING:
-                self.halt = Halt(tick, agent, status)
-            if len(block.t):
-                yield block
-
-    def _compile(self, source: str) -> None:
-        from pidsync_net.engine import compiled
-
-        self._net = compiled.as_arrays(self._net)
-        if self._is_bare:
-            self._kernel = compiled.compiled_bare_kernel(source, self._shape, len(self._params))
-        else:
-            self._kernel, self._plant = compiled.compiled_kernel(), compiled.compiled_plant(source)
-
-    def _room(self, size: int) -> Any:
-        return np.empty(size) if self._compiled else [0.0] * size
-
-    def _block(self, first: int) -> tuple[Block, int, int, int]:
-        count = min(self.layout.block_ticks, self.layout.ticks + 1 - first)
-        rows = self._room(count * int(self.layout.widths.sum()))
-        done, agent, status = self._kernel(self._net, *self._plant, first, count, rows)
-        table = np.asarray(rows, dtype=float).reshape(count, -1)[:done]
-        return self.layout.block(table, first), first + done, agent, status
-
-    def _bare_block(self, first: int) -> tuple[Block, int, int, int]:
-        shape, agents, count = self._shape, self._net.agents, self.layout.block_ticks
-        room, size = self._room, count * agents
-        rows = Rows(count, room(count), room(size * shape.order), room(size), self._squares)
-        end = min(self.layout.ticks + 1, first + count * (_BLOCKS_A_CALL if self._compiled else 1))
-        given = () if self._compiled else (shape, *self._plant)
-        tick, filled, agent, status = self._kernel(
-            self._net, *given, self._params, first, end, rows
-        )
-        t, inputs = np.asarray(rows.t)[:filled], np.reshape(rows.inputs, (count, agents))[:filled]
-        states = np.reshape(rows.states, (count, agents, shape.order))[:filled]
-        if shape.gives_squares:
-            error = np.sqrt(np.reshape(rows.squares, (count, -1))[:filled].sum(axis=1))
-        else:
-            error = self.layout.error(t, states)
-        nothing = np.empty((filled, 0))
-        return Block(t, error, states, inputs, nothing, nothing, nothing), tick, agent, status
+    def _run(self, pool: ThreadPoolExecutor, output: Output, first: int, end: int) -> int:
+        """Returns the tick at which an agent halted, or else the end."""
+        kernel, tables = self._backend.kernel, (self._prepared, self._backend.prepare(output))
+        own, *others = self._shares
+        if not others:
+            return kernel(*tables, *own, first, end)
+        for tick in range(first, end):
+            running = [pool.submit(kernel, *tables, *share, tick, tick + 1) for share in others]
+            reached = [kernel(*tables, *own, tick, tick + 1), *(each.result() for each in running)]
+            if tick in reached:
+                return tick
+        return end

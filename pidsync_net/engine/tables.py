@@ -1,140 +1,164 @@
-"""The state of some agents and of the links into them, in flat lists.
+"""The state of some agents and of the links into them.
 
-An agent's process holds tables for itself alone, and `simulate` for the whole network. Flat lists
-of one type are what both plain Python and numba, which gets them as arrays, handle quickly.
+An agent's process holds tables for itself alone, and `simulate` for the whole network. A table of
+rows is a list of tuples, and its annotation names their width in the program.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Annotated, Any
 
-Floats = list[float]
-MATCHED, NONE, PREDICT = range(3)
-# How an end of an edge keeps its integrals: by itself, for both ends, or by the other's.
-ALONE, OWNER, FOLLOWER = range(3)
-NO_SAMPLE = LOST = -1
+from pidsync_net.codegen.function import Row
+from pidsync_net.engine.buffers import Repeat, repeated, ring_size
+from pidsync_net.engine.link_model import NO_SAMPLE, Links, build_links
+from pidsync_net.engine.program import Program
+from pidsync_net.engine.spec import LEADER, AgentSpec, CommonSpec, Values
 
-# The plant's generated functions. A list comes with the index at which the agent's part begins.
-Transform = Callable[[Floats, int, Floats, int, Floats], None]
-InputGain = Callable[[Floats, int, float, Floats], float]
-Advance = Callable[[Floats, int, float, float, float, float, float, Floats], None]
-Disturbance = Callable[[int, float, Floats], float]
-
-
-class Faults(NamedTuple):
-    """Per link, and all empty if the links are steady. See FaultSpec."""
-
-    jitter: Floats
-    to_bad: Floats
-    to_good: Floats
-    loss_good: Floats
-    loss_bad: Floats
-    stall: list[int]
-    oldest_usable: list[int]
-    keys: list[int]
-    # Where its steps begin and end: two entries for the timeline, and two for the trace.
-    spans: list[int]
-    trace_length: list[int]
-    trace_shift: list[int]
-    step_ticks: list[int]
-    step_delays: Floats
-
-    is_bad: list[int]
-    stalled_until: list[int]
-    newest: list[int]
-    # Two entries: from which stamp and up to which the sender was gone, so that there are none.
-    hole: list[int]
-    # Rings: by stamp, the sample's delay; by tick, the newest stamp that becomes usable then.
-    fates: list[int]
-    due: list[int]
-    # Two entries for the recording: the age of the sample in use, and this tick's sample's delay.
-    report: Floats
+Rows = list[Row]
+# Half as many bytes for compiled code, which in a large network waits mostly for memory.
+Int32s = Annotated[list[int], "int32"]
+NO_LEADER = -1
 
 
-class Fleet(NamedTuple):
-    """Per agent, and empty where a scenario has no use for them. See AgentSpec."""
-
-    offset_times: Floats
-    offsets: Floats
-    noise: Floats
-    noise_keys: list[int]
-    drive: Floats
-    safety_radius: float
-    barrier_rate: float
-    # Room for one agent's barriers, while it works out its input.
-    barriers: Floats
-
-
-class Path(NamedTuple):
-    """See PathSpec. Expressions are referred to by their kind."""
-
-    order: int
-    kinds: list[int]
-    times: Floats
-    cubics: Floats
-
-
-class Tables(NamedTuple):
-    """A channel is one axis of an agent, and a lane one axis of a link."""
-
-    order: int
-    axes: int
-    state_width: int
-    sample_width: int
-    integral_order: int
+@dataclass(slots=True)
+class Network:
+    agents: int
     period: float
     substeps: int
-    compensation: int
-    # Shortcuts for the usual case: a sample is just T(x), and an input just v / g.
-    is_plain: bool
-    is_restrained: bool
-    anti_windup: bool
-    fleet: Fleet
-    path: Path
+    # One row, for all.
+    common: Annotated[Rows, "common"]
 
-    # Per agent. Agent a has the links from first_link[a] up to first_link[a + 1].
-    state: Floats
-    params: Floats
-    input_limit: Floats
+    # Per agent. Without noise, `measured` is the same table as `state`.
+    state: Annotated[Rows, "state"]
+    measured: Annotated[Rows, "state"]
+    constants: Annotated[Rows, "constants"]
+    memory: Annotated[Rows, "memory"]
+    offset: Annotated[Rows, "offset"]
+    total: Annotated[Rows, "total"]
+    inputs: Annotated[Rows, "inputs"]
+    disturbed: Annotated[Rows, "disturbed"]
+    status: list[float]
+    noise_keys: list[int]
+    uniforms: list[list[float]]
+    # Agent a has the links from first_link[a] up to first_link[a + 1], and so its disturbances.
     first_link: list[int]
-
-    # Per channel.
-    inputs: Floats
-    input_gain: Floats
-    strain: Floats
     first_disturbance: list[int]
+    disturbances: Annotated[Rows, "disturbance"]
 
-    # Per disturbance.
-    disturbance_kind: list[int]
-    disturbance_start: Floats
-    disturbance_stop: Floats
+    # The formation, by time and then agent; and a leader's path, with its number among the senders.
+    offset_count: int
+    offset_times: list[float]
+    offsets: Annotated[Rows, "offset"]
+    piece_count: int
+    piece_times: list[float]
+    pieces: Annotated[Rows, "piece"]
+    leader: int
 
-    # A ring of the last `depth` samples of each agent, then of each source held elsewhere.
-    # After those come two spare states, for what `predict` works out.
-    depth: int
-    history: Floats
-    leader_row: int
+    # A ring by stamp and then sender: the agents, and after them any sources held elsewhere.
+    ring_mask: int
+    senders: int
+    samples: Annotated[Rows, "sample"]
 
-    # Per link.
-    source_row: list[int]
-    gains: Floats
-    delay: list[int]
-    is_steady: bool
-    faults: Faults
-    integral_role: list[int]
-
-    # Per lane.
-    predicted: Floats
+    # Per link. Without faults, `links` is empty and all have this one delay.
+    delay: int
+    links: Links
+    source: Int32s
+    receiver: Int32s
+    # Links with equal gains share a row.
+    gain_row: Int32s
+    gains: Annotated[Rows, "gains"]
+    edge_states: Annotated[Rows, "edge_states"]
+    predicted: Annotated[Rows, "sample"]
     predicted_from: list[int]
-    integrals: Floats
-    corrections: Floats
+    barriers: Annotated[Rows, "barrier"]
+    multipliers: list[float]
+
+    # A ring by stamp and then end of an edge: the links, and after them opposites held elsewhere.
+    ends: int
+    shared: Annotated[Rows, "shared"]
+    opposite: list[int]
+    integral_role: list[int]
     corrected_from: list[int]
 
-    # A ring of what each link publishes, then each opposite link held elsewhere.
-    shares_integrals: bool
-    integral_history: Floats
-    opposite_row: list[int]
+
+# Does something for a range of agents, or of links, at a tick.
+Stage = Callable[[Network, range, int], Any]
 
 
-def is_bare(net: Tables) -> bool:
-    """The paper's own case: the law, one constant delay, and nothing else. It has faster loops."""
-    return net.is_plain and net.is_steady and not (net.is_restrained or net.shares_integrals)
+def links_into(net: Network, agents: range) -> range:
+    return range(net.first_link[agents.start], net.first_link[agents.stop])
+
+
+def build_network(
+    program: Program, common: CommonSpec, agents: Sequence[AgentSpec], repeat: Repeat = repeated
+) -> Network:
+    widths, functions = program["widths"], program["functions"]
+    links = [link for agent in agents for link in agent["links"]]
+    senders = {agent["name"]: index for index, agent in enumerate(agents)}
+    source = [senders.setdefault(link["source"], len(senders)) for link in links]
+    sharing = agents if "share" in functions else ()
+    pairs = [(link["source"], agent["name"]) for agent in sharing for link in agent["links"]]
+    ends = {pair: index for index, pair in enumerate(pairs)}
+    opposite = [ends.setdefault(pair[::-1], len(ends)) for pair in pairs]
+    gains: dict[Row, int] = {}
+    gain_row = [gains.setdefault(tuple(link["gains"]), len(gains)) for link in links]
+    ring, times = ring_size(common["history_depth"]), common["offset_times"]
+
+    def rows(kind: str, given: Iterable[Values]) -> Rows:
+        # Whatever came over the wire, the program gets nothing but floats.
+        table = [tuple(map(float, row)) for row in given]
+        if any(len(row) != widths[kind] for row in table):
+            raise ValueError(f"a row of {kind} has the wrong width")
+        return table
+
+    def zeros(kind: str, count: int, used_by: str = "edge") -> Any:
+        return repeat((0.0,) * widths[kind], count if used_by in functions else 0)
+
+    state = rows("state", (agent["initial"] for agent in agents))
+    return Network(
+        agents=len(agents),
+        period=float(common["period"]),
+        substeps=common["substeps"],
+        common=rows("common", [common["common"]]),
+        state=state,
+        measured=state.copy() if "measure" in functions else state,
+        constants=rows("constants", (agent["constants"] for agent in agents)),
+        memory=repeat(rows("memory", [common["memory"]])[0], len(agents)),
+        offset=zeros("offset", len(agents)),
+        total=zeros("total", len(agents)),
+        inputs=zeros("inputs", len(agents)),
+        disturbed=zeros("disturbed", len(agents)),
+        status=repeat(0.0, len(agents)),
+        noise_keys=[key for agent in agents for key in agent["noise_keys"]],
+        uniforms=[[0.0] * widths["uniforms"] for agent in agents if agent["noise_keys"]],
+        first_link=[0, *accumulate(len(agent["links"]) for agent in agents)],
+        first_disturbance=[0, *accumulate(len(agent["disturbances"]) for agent in agents)],
+        disturbances=rows("disturbance", (x for agent in agents for x in agent["disturbances"])),
+        offset_count=len(times),
+        offset_times=times,
+        offsets=rows("offset", (x["offsets"][k] for k in range(len(times)) for x in agents)),
+        piece_count=len(common["path_times"]),
+        piece_times=common["path_times"],
+        pieces=rows("piece", common["path_pieces"]),
+        leader=senders.get(LEADER, NO_LEADER) if "leader" in functions else NO_LEADER,
+        ring_mask=ring - 1,
+        senders=len(senders),
+        samples=zeros("sample", ring * len(senders)),
+        delay=common["run_ahead"],
+        links=build_links([x["faults"] for x in links if x["faults"]], common["traces"], repeat),
+        source=source,
+        receiver=[index for index, agent in enumerate(agents) for _ in agent["links"]],
+        gain_row=gain_row,
+        gains=rows("gains", gains),
+        edge_states=repeat(rows("edge_states", [common["edge_states"]])[0], len(links)),
+        predicted=zeros("sample", len(links), "predict"),
+        predicted_from=repeat(NO_SAMPLE, len(links)),
+        barriers=zeros("barrier", len(links)),
+        multipliers=repeat(0.0, len(links)),
+        ends=len(ends),
+        shared=zeros("shared", ring * len(ends)),
+        opposite=opposite,
+        integral_role=[link["integral_role"] for link in links],
+        corrected_from=repeat(NO_SAMPLE, len(pairs)),
+    )

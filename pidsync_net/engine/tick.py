@@ -1,170 +1,163 @@
-"""The steps of a tick: sense, listen, steer, move. Samples are exchanged after the first."""
+"""One tick, for any range of agents: publish, then update. Then their plants advance.
 
-from pidsync_net.control.pid import coupling
-from pidsync_net.control.reference import offset_at, path_value
-from pidsync_net.control.shared_integrals import publish_integrals
-from pidsync_net.control.unicycle import limit_wheels, roll
-from pidsync_net.engine.collision_avoidance import keep_apart
-from pidsync_net.engine.link_model import admit, draw_fate
-from pidsync_net.engine.random_numbers import normal
-from pidsync_net.engine.tables import (
-    PREDICT,
-    Advance,
-    Disturbance,
-    Floats,
-    InputGain,
-    Tables,
-    Transform,
-)
+The simulator, lockstep and real time all drive these functions, and exchange samples between the
+two phases. They index and iterate; the maths is in the program's functions, which they call. A
+feature that the program lacks stands behind a constant, so compiled code does not contain it.
+Each step has a loop of its own, which lets a compiler work on several agents at once.
+"""
 
-RUNNING, DIVERGED, GAIN_VANISHED = range(3)
-STATE_LIMIT = 1e12
-LEAST_INPUT_GAIN = 1e-12
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+from pidsync_net.codegen.function import Function
+from pidsync_net.codegen.printer import python_function
+from pidsync_net.engine.buffers import last_not_after
+from pidsync_net.engine.collision_avoidance import build_safety_filter
+from pidsync_net.engine.coupling import build_edge_sum, build_integral_sharing
+from pidsync_net.engine.halt import RUNNING
+from pidsync_net.engine.link_model import select_samples, transmit
+from pidsync_net.engine.program import SIGNATURES, Program
+from pidsync_net.engine.random_numbers import scramble, seed_at, uniform
+from pidsync_net.engine.tables import NO_LEADER, Network, Stage, links_into
 
-def sense(
-    net: Tables,
-    transform: Transform,
-    expression: Disturbance,
-    params: Floats,
-    agent: int,
-    tick: int,
-) -> int:
-    """Puts the agent's sample z = T(x) in its history, and returns where."""
-    slot = (agent * net.depth + tick % net.depth) * net.sample_width
-    if net.is_plain:
-        transform(net.state, agent * net.order, net.history, slot, params)
-    else:
-        measure(net, agent, slot, tick)
-        # Under `predict` a sample stays x: the model runs in x, and T may have no known inverse.
-        if net.compensation != PREDICT:
-            for at in range(slot, slot + net.axes * net.order, net.order):
-                transform(net.history, at, net.history, at, params)
-        if net.leader_row >= 0:
-            sample_leader(net, expression, params, tick)
-    if net.shares_integrals:
-        publish_integrals(net, agent, tick)
-    return slot
+# The program's functions by name, ready to call. Those that it lacks are None.
+Code = dict[str, Any]
 
 
-def measure(net: Tables, agent: int, slot: int, tick: int) -> None:
-    """The state with its sensor noise, less its offset. Barriers also get the position itself."""
-    fleet, order, history, size = net.fleet, net.order, net.history, net.axes * net.order
-    for k in range(size):
-        history[slot + k] = net.state[agent * net.state_width + k]
-        if len(fleet.noise):
-            spread = fleet.noise[agent * order + k % order]
-            history[slot + k] += spread * normal(fleet.noise_keys, agent, tick, k)
-    for axis in range(net.axes):
-        if net.sample_width > size:
-            history[slot + size + axis] = history[slot + axis * order]
-        if len(fleet.offsets):
-            offset = offset_at(fleet, agent * net.axes + axis, tick * net.period)
-            history[slot + axis * order] -= offset
+class Tick(NamedTuple):
+    """`update` returns whether an agent has halted. `command` stands in for `advance` where the
+    plant is external: it gives the one agent's inputs for the coming period."""
+
+    publish: Stage
+    update: Stage
+    advance: Stage
+    command: Callable[[Network, int], Any]
 
 
-def sample_leader(net: Tables, expression: Disturbance, params: Floats, tick: int) -> None:
-    """A path needs no process: whoever hears it works out its samples, and then their faults."""
-    slot = (net.leader_row * net.depth + tick % net.depth) * net.sample_width
-    for k in range(net.axes * net.order):
-        axis, power = divmod(k, net.order)
-        net.history[slot + k] = path_value(
-            net.path, expression, axis, power, tick * net.period, params
-        )
+def build_tick(program: Program, printer: Callable[[Function], Any] = python_function) -> Tick:
+    code = dict.fromkeys(SIGNATURES) | {x: printer(f) for x, f in program["functions"].items()}
+    return Tick(
+        _build_publish(program, code), _build_update(program, code), *_build_plant(program, code)
+    )
 
 
-def listen(net: Tables, agent: int, tick: int) -> None:
-    """For links that are not steady, in lockstep, where a sample arrives in its own tick."""
-    for link in range(net.first_link[agent], net.first_link[agent + 1]):
-        draw_fate(net.faults, net.depth, link, tick)
-        admit(net.faults, net.depth, link, tick, tick)
+def _build_publish(program: Program, code: Code) -> Stage:
+    measure, interpolate = code["measure"], code["interpolate"]
+    message, leader = code["message"], code["leader"]
+    share_integrals, draws = build_integral_sharing(code), program["widths"]["uniforms"]
+    is_noisy, has_formation, has_path = bool(measure), bool(interpolate), bool(leader)
+    shares_integrals, has_faults = bool(code["share"]), program["has_faults"]
+
+    def read_sensors(net: Network, agents: range, tick: int) -> None:
+        for agent in agents:
+            seed = seed_at(net.noise_keys[2 * agent], net.noise_keys[2 * agent + 1], tick)
+            uniforms = net.uniforms[agent]
+            for k in range(draws):
+                uniforms[k] = uniform(seed, scramble(k + 1))
+            net.measured[agent] = measure(net.state[agent], net.constants[agent], uniforms)
+
+    def place_in_formation(net: Network, agents: range, t: float) -> None:
+        times = net.offset_times
+        before = after = last_not_after(times, 0, net.offset_count, t)
+        share = 0.0
+        if before + 1 < net.offset_count:
+            after = before + 1
+            share = (t - times[before]) / (times[after] - times[before])
+        for agent in agents:
+            net.offset[agent] = interpolate(
+                net.offsets[before * net.agents + agent],
+                net.offsets[after * net.agents + agent],
+                share,
+            )
+
+    def publish(net: Network, agents: range, tick: int) -> None:
+        """Puts the agents' samples in the ring, and draws what their links do to this tick's."""
+        t, common, now = tick * net.period, net.common[0], (tick & net.ring_mask) * net.senders
+        if is_noisy:
+            read_sensors(net, agents, tick)
+        if has_formation:
+            place_in_formation(net, agents, t)
+        for agent in agents:
+            net.samples[now + agent] = message(
+                t, common, net.constants[agent], net.memory[agent],
+                net.measured[agent], net.offset[agent],
+            )  # fmt: skip
+        # A path needs no process: whoever hears it works out its samples.
+        if has_path and agents.start == 0 and net.leader != NO_LEADER:
+            piece = net.pieces[last_not_after(net.piece_times, 0, net.piece_count, t)]
+            net.samples[now + net.leader] = leader(t, common, net.constants[0], piece)
+        if shares_integrals:
+            share_integrals(net, links_into(net, agents), tick)
+        if has_faults:
+            transmit(net.links, links_into(net, agents), tick)
+
+    return publish
 
 
-def steer(
-    net: Tables,
-    transform: Transform,
-    input_gain: InputGain,
-    advance: Advance,
-    params: Floats,
-    agent: int,
-    tick: int,
-) -> int:
-    """Sets the agent's inputs u = v / g, or returns why the run cannot go on."""
-    state, first = net.state, agent * net.state_width
-    for k in range(first, first + net.state_width):
-        if not -STATE_LIMIT <= state[k] <= STATE_LIMIT:
-            return DIVERGED
-    for axis in range(net.axes):
-        channel = agent * net.axes + axis
-        gain = input_gain(state, first + axis * net.order, tick * net.period, params)
-        if has_vanished(gain, net.input_gain[channel]):
-            return GAIN_VANISHED
-        net.input_gain[channel] = gain
-        net.inputs[channel] = coupling(net, transform, advance, params, agent, axis, tick) / gain
-    if net.is_restrained:
-        restrain(net, agent, tick)
-    return RUNNING
+def _build_update(program: Program, code: Code) -> Stage:
+    sum_edges, keep_apart = build_edge_sum(program, code), build_safety_filter(program, code)
+    control, has_faults, has_barriers = (
+        code["control"],
+        program["has_faults"],
+        bool(code["barrier"]),
+    )
+    zero = (0.0,) * program["widths"]["total"]
+
+    def update(net: Network, agents: range, tick: int) -> bool:
+        """Sets the agents' inputs, from the samples that are usable now."""
+        t, common, has_halted = tick * net.period, net.common[0], False
+        links = links_into(net, agents)
+        if has_faults:
+            select_samples(net.links, links, tick)
+        sum_edges(net, links, tick)
+        for agent in agents:
+            net.inputs[agent], net.memory[agent], status = control(
+                t, common, net.constants[agent], net.memory[agent],
+                net.state[agent], net.measured[agent], net.offset[agent], net.total[agent],
+            )  # fmt: skip
+            net.total[agent] = zero
+            if status != RUNNING:
+                net.status[agent], has_halted = status, True
+        if has_barriers:
+            keep_apart(net, agents, tick)
+        return has_halted
+
+    return update
 
 
-def has_vanished(gain: float, before: float) -> bool:
-    """An input gain that changed sign went through zero between two ticks."""
-    return abs(gain) < LEAST_INPUT_GAIN or gain * before < 0.0
+def _build_plant(program: Program, code: Code) -> tuple[Stage, Callable[[Network, int], Any]]:
+    disturb, unicycle_step, plant_step = code["disturb"], code["unicycle_step"], code["plant_step"]
+    is_disturbed, is_wheeled = bool(disturb), bool(unicycle_step)
+    undisturbed = (0.0,) * program["widths"]["disturbed"]
 
+    def sum_disturbances(net: Network, agents: range, t: float, h: float) -> None:
+        for agent in agents:
+            disturbed = undisturbed
+            for each in range(net.first_disturbance[agent], net.first_disturbance[agent + 1]):
+                disturbed = disturb(t, h, net.constants[agent], net.disturbances[each], disturbed)
+            net.disturbed[agent] = disturbed
 
-def restrain(net: Tables, agent: int, tick: int) -> None:
-    """Applies limits and barriers, and notes as strain how much of v was taken away."""
-    inputs, limit, first = net.inputs, net.input_limit[agent], agent * net.axes
-    for channel in range(first, first + net.axes):
-        net.strain[channel] = inputs[channel]
-        if abs(inputs[channel]) > limit:
-            inputs[channel] = limit if inputs[channel] > 0.0 else -limit
-    if len(net.fleet.drive):
-        limit_wheels(net, agent)
-    if net.fleet.safety_radius > 0.0:
-        keep_apart(net, agent, tick)
-        largest = limit
-        for channel in range(first, first + net.axes):
-            largest = max(largest, abs(inputs[channel]))
-        if largest > limit:
-            # Scaled and not clipped, which would turn the input towards another robot.
-            for channel in range(first, first + net.axes):
-                inputs[channel] = inputs[channel] / largest * limit
-        if len(net.fleet.drive):
-            limit_wheels(net, agent)
-    for channel in range(first, first + net.axes):
-        taken = (net.strain[channel] - inputs[channel]) * net.input_gain[channel]
-        net.strain[channel] = taken if net.anti_windup else 0.0
-
-
-def pushes(
-    net: Tables, expression: Disturbance, params: Floats, channel: int, t: float, step: float
-) -> tuple[float, float, float]:
-    """The sum of a channel's disturbances at the start, middle and end of a step."""
-    early = middle = late = 0.0
-    for each in range(net.first_disturbance[channel], net.first_disturbance[channel + 1]):
-        # Judged once per step, so that a jump on a tick does not leak into the step before.
-        if net.disturbance_start[each] <= t + 0.5 * step < net.disturbance_stop[each]:
-            kind = net.disturbance_kind[each]
-            early += expression(kind, t, params)
-            middle += expression(kind, t + 0.5 * step, params)
-            late += expression(kind, t + step, params)
-    return early, middle, late
-
-
-def move(
-    net: Tables, advance: Advance, expression: Disturbance, params: Floats, agent: int, tick: int
-) -> None:
-    """Carries the plant to the next tick, under the held inputs and its disturbances."""
-    step, is_wheeled = net.period / net.substeps, net.state_width > net.axes * net.order
-    if is_wheeled:
-        roll(net, agent)  # What is left for the model below is the drift that disturbances add.
-    for axis in range(net.axes):
-        channel, at = agent * net.axes + axis, agent * net.state_width + axis * net.order
-        u = 0.0 if is_wheeled else net.inputs[channel]
+    def advance(net: Network, agents: range, tick: int) -> None:
+        """Carries the plants to the next tick, under the held inputs and their disturbances."""
+        h, common = net.period / net.substeps, net.common[0]
+        if is_wheeled:
+            for agent in agents:
+                net.state[agent] = unicycle_step(
+                    common, net.constants[agent], net.state[agent], net.inputs[agent]
+                )
         for substep in range(net.substeps):
-            t = tick * net.period + substep * step
-            if len(net.disturbance_kind):
-                early, middle, late = pushes(net, expression, params, channel, t, step)
-                advance(net.state, at, t, step, u + early, u + middle, u + late, params)
-            else:
-                advance(net.state, at, t, step, u, u, u, params)
+            t = tick * net.period + substep * h
+            if is_disturbed:
+                sum_disturbances(net, agents, t, h)
+            for agent in agents:
+                net.state[agent] = plant_step(
+                    t, h, common, net.constants[agent],
+                    net.state[agent], net.inputs[agent], net.disturbed[agent],
+                )  # fmt: skip
+
+    def command(net: Network, tick: int) -> Any:
+        if is_disturbed:
+            sum_disturbances(net, range(1), tick * net.period, net.period)
+        return code["command"](net.constants[0], net.state[0], net.inputs[0], net.disturbed[0])
+
+    return advance, command

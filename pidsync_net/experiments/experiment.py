@@ -4,10 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from pidsync_net.engine.simulator import repays_compiling
 from pidsync_net.errors import PidsyncError
-from pidsync_net.experiments.simulation import simulate_unrecorded
+from pidsync_net.experiments.simulation import repays_compiling, simulate_unrecorded
 from pidsync_net.files.output import to_json, write_text
+from pidsync_net.gains.design import Design
+from pidsync_net.machine import core_count
 from pidsync_net.results.folder import RunFolder, create_run_folder
 from pidsync_net.results.layout import FIGURE, SUMMARY
 from pidsync_net.results.outcome import Outcome, Progress
@@ -23,7 +24,7 @@ class Engine(NamedTuple):
 
 
 def run_experiment(
-    plan: Plan,
+    design: Design,
     engine: Engine,
     out: Path | None,
     progress: Progress = lambda _: None,
@@ -31,10 +32,10 @@ def run_experiment(
     with_figure: bool = True,
     before_start: Callable[[RunFolder], None] = lambda _: None,
 ) -> Summary:
-    folder = create_run_folder(plan, engine.name, out, announce)
+    plan, folder = design.plan, create_run_folder(design, engine.name, out, announce)
     before_start(folder)
     outcome = engine.run(plan, folder, progress)
-    summary: Summary = summarize(plan, outcome) | {"out": str(folder.path)}
+    summary: Summary = summarize(design, outcome) | {"out": str(folder.path)}
     # A run that breaks off must be gone promptly, so nothing slow is done for it.
     is_whole = outcome.tally.samples > 1 and not (outcome.interrupted or outcome.failure)
     try:
@@ -43,7 +44,7 @@ def run_experiment(
             summary["timing"]["likely_cause"] = is_whole and _blames_timing(plan, summary)
         write_text(folder.path / SUMMARY, to_json(summary))
         if is_whole and with_figure:
-            _draw(plan, Recording(folder.path, folder.layout), summary)
+            _draw(design, Recording(folder.path, folder.layout), summary)
     except PidsyncError as error:
         if summary["status"] == "finished":
             summary |= {"status": "failed", "reason": str(error)}
@@ -54,7 +55,7 @@ def _blames_timing(plan: Plan, summary: Summary) -> bool:
     """Whether the same gains and emulated faults do better under a perfect clock."""
     if summary["free"] or any(agent["external"] for agent in plan.agents):
         return False
-    ideal = judge(plan, simulate_unrecorded(plan, repays_compiling(plan)))
+    ideal = judge(plan, simulate_unrecorded(plan, repays_compiling(plan), cores=core_count()))
     return _standing(ideal) > _standing(summary)
 
 
@@ -62,9 +63,9 @@ def _standing(summary: Summary) -> tuple[bool, bool]:
     return summary["verdict"] == "synchronized", summary["free"]
 
 
-def _draw(plan: Plan, recording: Recording, summary: Summary) -> None:
+def _draw(design: Design, recording: Recording, summary: Summary) -> None:
     from pidsync_net.results.figures.run import whole_run
     from pidsync_net.results.figures.saving import save_figure
 
-    title = f"{plan.scenario.source.stem}: {outcome_of(summary)}"
-    save_figure(whole_run(recording, plan.design.prediction.rate, title), recording.folder / FIGURE)
+    title = f"{design.scenario.source.stem}: {outcome_of(summary)}"
+    save_figure(whole_run(recording, design.prediction.rate, title), recording.folder / FIGURE)

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pidsync_net.engine.simulator import repays_compiling
 from pidsync_net.errors import PidsyncError
+from pidsync_net.experiments.simulation import repays_compiling
 from pidsync_net.experiments.trial import real_trial, same_gains, simulated_trial
 from pidsync_net.gains.design import Design
+from pidsync_net.machine import core_count
 from pidsync_net.results.summary import Summary
-from pidsync_net.scenario.plan import make_plan
 from pidsync_net.scenario.scenario import build_scenario
 from pidsync_net.scenario.times import ticks_in
 
@@ -26,7 +26,7 @@ def find_margin(
 ) -> dict[str, Any]:
     """Raises link.delay from zero until the network fails, then halves the gap to one period."""
     settings = base.scenario.settings
-    compiled = repays_compiling(make_plan(base.scenario, base), _TYPICAL_WORK)
+    compiled = repays_compiling(base.plan, _TYPICAL_WORK)
     trials: dict[int, Summary] = {}
 
     def seconds(ticks: int) -> float:
@@ -39,7 +39,7 @@ def find_margin(
             with tempfile.TemporaryDirectory() as scratch:
                 result = real_trial(scenario, Path(scratch))
         else:
-            result = simulated_trial(scenario, compiled)
+            result = simulated_trial(scenario, compiled, cores=core_count())
         if result["status"] == "failed":
             raise PidsyncError(f"with a delay of {delay:g} s, {result['reason']}")
         return {"delay": delay, "duration": duration, **result}

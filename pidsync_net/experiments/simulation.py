@@ -1,22 +1,41 @@
-"""The engine behind `pidsync simulate`."""
+"""The engine behind `pidsync simulate`: the simulator, with a recording or only a verdict."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from pidsync_net.engine.simulator import Simulation, can_compile, repays_compiling
+import numpy as np
+
+from pidsync_net.engine.backends import backend_for, is_numba_installed
+from pidsync_net.engine.simulator import Chunk, Simulator
 from pidsync_net.errors import InputError, PidsyncError, how_to_install, listing
-from pidsync_net.results.folder import RunFolder
+from pidsync_net.machine import core_count
+from pidsync_net.results.folder import RunFolder, layout_of
+from pidsync_net.results.layout import Block, Layout
 from pidsync_net.results.outcome import Outcome, Progress, Tally
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.scenario.plan import Plan
 
+# Plain Python does about this many plant steps and link updates in the time that numba needs.
+_STEPS_WORTH_COMPILING = 4_000_000
 _PATIENCE = 6.0
+_CHUNKS_AHEAD = 3
+
+
+def repays_compiling(plan: Plan, runs: int = 1) -> bool:
+    common, functions, links = plan.common, plan.program["functions"], len(plan.scenario.arcs)
+    per_link = 3 if plan.has_faults else 1
+    if "predict" in functions:
+        per_link += plan.scenario.delay_ticks * common["substeps"]
+    per_link += sum(cost for name, cost in (("barrier", 4), ("share", 2)) if name in functions)
+    steps = common["ticks"] * (2 * len(plan.agents) * common["substeps"] + links * per_link)
+    return runs * steps * common["axes"] > _STEPS_WORTH_COMPILING
 
 
 def advice_on_speed(plan: Plan, runs: int = 1) -> list[str]:
-    if can_compile() or not repays_compiling(plan, runs):
+    if is_numba_installed() or not repays_compiling(plan, runs):
         return []
     return [f"The fast extra would make this many times quicker. {how_to_install('fast')}"]
 
@@ -30,15 +49,44 @@ def require_built_in(plan: Plan) -> None:
         )
 
 
-def simulate_unrecorded(plan: Plan, compiled: bool, progress: Progress = lambda _: None) -> Outcome:
-    """A simulation that records nothing."""
-    began, tally = time.monotonic(), Tally()
-    simulation = Simulation(plan, compiled, is_recorded=False)
+def simulator_for(plan: Plan, compiled: bool, cores: int) -> Simulator:
+    """`compiled` asks for numba, which is used if it works."""
+    backend = backend_for(plan.program, compiled)
+    return Simulator(backend, plan.program, plan.common, plan.agents, cores)
+
+
+def chunks_of(simulator: Simulator, layout: Layout, is_recorded: bool) -> Iterator[Chunk]:
+    """They skip the ticks that neither the recording nor the summary needs."""
+    every = (1 if layout.tracks_distance else layout.every) if is_recorded else layout.ticks
+    return simulator.chunks(
+        lambda ticks: (ticks % every == 0) | (ticks >= layout.first_judged_tick),
+        layout.block_ticks,
+        with_links=is_recorded,
+    )
+
+
+def block_of(chunk: Chunk, layout: Layout) -> Block:
+    t, rows = chunk.ticks * np.float64(layout.period), chunk.ticks - chunk.first_tick
+    ages, delays = chunk.ages, chunk.delays
+    if not len(ages):  # It holds only the tick before a halt, which is not recorded.
+        ages = delays = np.zeros((len(t), ages.shape[1]), np.int32)
+    elif len(ages) != len(t):
+        ages, delays = ages[rows], delays[rows]
+    error, lateness = layout.error(t, chunk.states), np.empty((len(t), 0))
+    return Block(t, error, chunk.states, chunk.inputs, ages, delays, lateness)
+
+
+def simulate_unrecorded(
+    plan: Plan, compiled: bool, progress: Progress = lambda _: None, cores: int = 1
+) -> Outcome:
+    began, tally, layout = time.monotonic(), Tally(), layout_of(plan, "simulate")
+    simulator = simulator_for(plan, compiled, cores)
     started = time.monotonic()
-    for block in simulation.blocks():
-        tally.add(block, simulation.layout)
+    for chunk in chunks_of(simulator, layout, is_recorded=False):
+        if len(chunk.ticks):
+            tally.add(block_of(chunk, layout), layout)
         progress(tally)
-    return Outcome(tally, started - began, time.monotonic() - started, simulation.halt)
+    return Outcome(tally, started - began, time.monotonic() - started, simulator.halt)
 
 
 def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
@@ -47,11 +95,11 @@ def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
     recorder = Recorder(folder.path, folder.layout)
     try:
         with recorder:
-            simulation = _prepared(plan, folder.announce)
+            simulator = _prepared(plan, folder.announce)
             folder.log("started")
             started = time.monotonic()
-            _record(simulation, recorder, progress)
-            halt, findings = simulation.halt, recorder.findings()
+            _record(simulator, folder.layout, recorder, progress)
+            halt, findings = simulator.halt, recorder.findings()
     except KeyboardInterrupt:
         interrupted = True
     except PidsyncError as error:
@@ -60,25 +108,34 @@ def simulate(plan: Plan, folder: RunFolder, progress: Progress) -> Outcome:
     return Outcome(recorder.tally, started - began, seconds, halt, failure, interrupted, findings)
 
 
-def _prepared(plan: Plan, announce: Callable[[str], None]) -> Simulation:
-    text = "If this is the simulator's first long run, it is being compiled: about half a minute."
+def _prepared(plan: Plan, announce: Callable[[str], None]) -> Simulator:
+    text = "The simulator is being compiled for this kind of scenario. Later runs will reuse that."
     timer, compiled = threading.Timer(_PATIENCE, announce, [text]), repays_compiling(plan)
-    if compiled and can_compile():
-        timer.start()
+    timer.start()
     try:
-        return Simulation(plan, compiled)
+        backend_for(plan.program, compiled)
     finally:
         timer.cancel()
+    return simulator_for(plan, compiled, core_count())
 
 
-def _record(simulation: Simulation, recorder: Recorder, progress: Progress) -> None:
-    """A block is written while the next is worked out, since compiled ticks take no longer."""
-    writing: Future[None] | None = None
-    with ThreadPoolExecutor(1) as writer:
-        for block in simulation.blocks():
-            if writing is not None:
-                writing.result()
-                progress(recorder.tally)
-            writing = writer.submit(recorder.add, block)
-    if writing is not None:
-        writing.result()
+def _record(simulator: Simulator, layout: Layout, recorder: Recorder, progress: Progress) -> None:
+    """While a chunk is worked out, a second thread finds the errors, and a third writes."""
+
+    def write(chunk: Chunk, block: Future[Block]) -> None:
+        recorder.add_links(chunk.ages, chunk.delays)
+        if len(chunk.ticks):
+            recorder.add_samples(block.result())
+
+    writing: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(1) as judge, ThreadPoolExecutor(1) as writer:
+        try:
+            for chunk in chunks_of(simulator, layout, is_recorded=True):
+                if len(writing) == _CHUNKS_AHEAD:
+                    writing.popleft().result()
+                    progress(recorder.tally)
+                writing.append(writer.submit(write, chunk, judge.submit(block_of, chunk, layout)))
+            while writing:
+                writing.popleft().result()
+        finally:
+            writer.shutdown(cancel_futures=True)

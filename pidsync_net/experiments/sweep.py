@@ -10,19 +10,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pidsync_net import __version__, limits
-from pidsync_net.engine.simulator import can_compile, repays_compiling
+from pidsync_net import limits
+from pidsync_net.engine.backends import can_compile
 from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.experiments import workers
-from pidsync_net.experiments.simulation import advice_on_speed, require_built_in
+from pidsync_net.experiments.simulation import advice_on_speed, repays_compiling, require_built_in
 from pidsync_net.experiments.sweep_folder import SweepFolder, open_sweep_folder
 from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains
 from pidsync_net.gains.design import Design
+from pidsync_net.machine import core_count
 from pidsync_net.results.summary import Summary
 from pidsync_net.results.sweep_record import Axis
-from pidsync_net.runtime.processes import core_count
-from pidsync_net.scenario.plan import Plan, make_plan
 from pidsync_net.scenario.scenario import Scenario, build_scenario
+from pidsync_net.version import __version__
 
 # Threads set their points up one at a time. For more, a compilation in each process is cheaper.
 _MOST_POINTS_ON_THREADS = 500
@@ -40,10 +40,6 @@ class Sweep:
     @property
     def size(self) -> int:
         return self.repeats * math.prod(len(axis.values) for axis in self.axes)
-
-    @cached_property
-    def base_plan(self) -> Plan:
-        return make_plan(self.base.scenario, self.base)
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -82,7 +78,7 @@ class Sweep:
                     "those of the base scenario. Add --redesign."
                 )
         if not self.processes:
-            require_built_in(self.base_plan)
+            require_built_in(self.base.plan)
         first = {axis.key: axis.values[0] for axis in self.axes}
         for axis in self.axes:
             # A range is wrong at its ends if anywhere; a list can be wrong at any entry.
@@ -90,7 +86,7 @@ class Sweep:
                 self.scenario(first | {axis.key: value})
 
     def advice(self) -> list[str]:
-        return [] if self.processes else advice_on_speed(self.base_plan, self.size)
+        return [] if self.processes else advice_on_speed(self.base.plan, self.size)
 
     def description(self) -> dict[str, Any]:
         return {
@@ -122,7 +118,7 @@ def run_sweep(
     if sweep.processes and scheduler:
         raise InputError("--scheduler only simulates. Leave out either it or --processes.")
     sweep.check()
-    folder = open_sweep_folder(sweep, out)
+    folder = open_sweep_folder(sweep.base, sweep.fingerprint(), sweep.description(), out)
     progress(folder)
     try:
         for index, result in _results(sweep, folder, jobs, scheduler):
@@ -147,13 +143,13 @@ def _results(
             else:
                 yield index, real_trial(scenario, folder.fresh_run_folder(index))
     elif missing:
-        # Decided by the sweep alone, so that where it runs and how it resumes changes no bit.
-        compiled = repays_compiling(sweep.base_plan, sweep.size)
+        compiled = repays_compiling(sweep.base.plan, sweep.size)
+        compiled = compiled and (scheduler is not None or can_compile())
         count = min(jobs or core_count(), len(missing))
         is_light = not sweep.redesign and len(missing) <= _MOST_POINTS_ON_THREADS
         if scheduler is not None:
             opening = workers.on_dask(scheduler)
-        elif compiled and is_light and can_compile():
+        elif compiled and is_light:
             opening = workers.on_threads(count)
         else:
             opening = workers.on_processes(count)

@@ -4,9 +4,8 @@ import csv
 import itertools
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pidsync_net import __version__
 from pidsync_net.files.output import (
     replacing,
     spreadsheet_encoding,
@@ -15,6 +14,7 @@ from pidsync_net.files.output import (
     write_text,
     writing,
 )
+from pidsync_net.gains.design import Design
 from pidsync_net.results.folder import claim_folder, write_scenario
 from pidsync_net.results.layout import DESIGN, FIGURE, SCENARIO
 from pidsync_net.results.sweep_record import (
@@ -26,9 +26,7 @@ from pidsync_net.results.sweep_record import (
     open_sweep,
     read_points,
 )
-
-if TYPE_CHECKING:
-    from pidsync_net.experiments.sweep import Sweep
+from pidsync_net.version import __version__
 
 
 class SweepFolder:
@@ -74,9 +72,11 @@ class SweepFolder:
             csv.writer(file, lineterminator="\n").writerows(cells)
 
 
-def open_sweep_folder(sweep: "Sweep", out: Path | None) -> SweepFolder:
+def open_sweep_folder(
+    base: Design, fingerprint: str, description: dict[str, Any], out: Path | None
+) -> SweepFolder:
     """The folder of the same sweep if there is one to go on with, or else a new one."""
-    fingerprint, name = sweep.fingerprint(), f"{sweep.base.scenario.source.stem}-sweep"
+    name = f"{base.scenario.source.stem}-sweep"
     for path in [out] if out else sorted(Path("runs").glob("*-sweep-*"), reverse=True):
         if _fingerprint_of(path) == fingerprint and (out or not (path / TABLE).exists()):
             return SweepFolder(path)
@@ -84,11 +84,11 @@ def open_sweep_folder(sweep: "Sweep", out: Path | None) -> SweepFolder:
     manifest = {"format_version": FORMAT_VERSION, "pidsync_net": __version__, "name": name}
     manifest |= {
         "fingerprint": fingerprint,
-        "predicted_link_delay": sweep.base.predicted_link_delay,
+        "predicted_link_delay": base.predicted_link_delay,
     }
-    write_text(path / MANIFEST, to_json(manifest | sweep.description()))
-    write_scenario(sweep.base.scenario, path / SCENARIO)
-    write_text(path / DESIGN, to_json(sweep.base.as_dict()))
+    write_text(path / MANIFEST, to_json(manifest | description))
+    write_scenario(base.scenario, path / SCENARIO)
+    write_text(path / DESIGN, to_json(base.as_dict()))
     return SweepFolder(path)
 
 

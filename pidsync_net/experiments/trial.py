@@ -16,7 +16,6 @@ from pidsync_net.gains.prediction import effective_loop
 from pidsync_net.results.outcome import Progress
 from pidsync_net.results.summary import Summary, judge
 from pidsync_net.results.sweep_record import RESULT_KEYS
-from pidsync_net.scenario.plan import make_plan
 from pidsync_net.scenario.scenario import Scenario
 
 # Threads that both make many small numpy calls spend their time handing over the interpreter.
@@ -35,26 +34,24 @@ def same_gains(base: Design) -> list[tuple[str, Any]]:
 
 
 def simulated_trial(
-    scenario: Scenario, compiled: bool, progress: Progress = lambda _: None
+    scenario: Scenario, compiled: bool, progress: Progress = lambda _: None, cores: int = 1
 ) -> Summary:
     try:
-        plan = make_plan(scenario, design(scenario))
-        require_built_in(plan)
+        require_built_in(plan := (used := design(scenario)).plan)
     except InputError as error:
         return refused_trial(error)
-    return _result(plan.design, judge(plan, simulate_unrecorded(plan, compiled, progress)))
+    return _result(used, judge(plan, simulate_unrecorded(plan, compiled, progress, cores)))
 
 
 def real_trial(scenario: Scenario, out: Path) -> Summary:
     try:
-        plan = make_plan(scenario, design(scenario))
-        engine = on_this_machine(plan)
+        engine = on_this_machine((used := design(scenario)).plan)
     except InputError as error:
         return refused_trial(error)
-    summary = run_experiment(plan, engine, out, with_figure=False)
+    summary = run_experiment(used, engine, out, with_figure=False)
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
-    return _result(plan.design, summary)
+    return _result(used, summary)
 
 
 def refused_trial(error: InputError) -> Summary:

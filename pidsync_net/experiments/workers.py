@@ -12,11 +12,11 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
-from pidsync_net import __version__
 from pidsync_net.errors import InputError, PidsyncError, require_extra
 from pidsync_net.experiments.trial import simulated_trial
 from pidsync_net.results.summary import Summary
 from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.version import __version__
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120

@@ -14,6 +14,7 @@ from pidsync_net.gains.methods import Gains
 from pidsync_net.gains.prediction import Loops, Prediction, longest_period, predict
 from pidsync_net.gains.search import Goal
 from pidsync_net.scenario.faults import extra_age
+from pidsync_net.scenario.plan import Plan, make_plan
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.times import format_seconds
 from pidsync_net.topology.spectrum import Spectrum, spectrum_of
@@ -40,6 +41,10 @@ class Design:
             return None
         laplacian = self.scenario.graph.laplacian().toarray()
         return methods.dense_matrices(laplacian, self.spectrum.modes, self.gains.by_mode)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.scenario, self.gains.values, self.matrices)
 
     @cached_property
     def prediction(self) -> Prediction:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pidsync_net.codegen.printer import plant_functions
+from pidsync_net.control.dynamics import unforced_motion
 from pidsync_net.control.models.plant import Array, Plant
 
 STEPS = 2400
@@ -41,13 +41,12 @@ def free_motion(plant: Plant, initial: Array, period: float, substeps: int) -> F
 
 
 def _slopes_along(plant: Plant, start: Array, step: float, substeps: int) -> Array | None:
-    advance, params = plant_functions(plant.spec).advance, list(plant.spec["params"].values())
-    substeps = min(substeps, 64)
-    state, states, small = start.tolist(), [], step / substeps
+    advance, substeps = unforced_motion(plant.spec), min(substeps, 64)
+    state, states, small = tuple(start.tolist()), [], step / substeps
     for index in range((_TRANSIENT + STEPS + 1) * substeps):
         if index % substeps == 0:
-            states.append(state.copy())
-        advance(state, 0, index * small, small, 0.0, 0.0, 0.0, params)
+            states.append(state)
+        state = advance(index * small, small, state)
     path = np.array(states[_TRANSIENT:])
     if not abs(path).max() < _ESCAPE * (1 + abs(start).max()):
         return None

@@ -8,6 +8,7 @@ from pidsync_net.results.layout import Block, Layout
 
 # More cannot be compared as quickly as they run.
 MOST_ROBOTS = 200
+_TICKS_AT_ONCE = 256
 
 
 class ClosestApproach:
@@ -19,6 +20,10 @@ class ClosestApproach:
         self._first, self._second = np.triu_indices(len(layout.agents), 1)
 
     def add(self, block: Block) -> None:
+        for first in range(0, len(block.t), _TICKS_AT_ONCE):
+            self._compare(Block(*(x[first : first + _TICKS_AT_ONCE] for x in block)))
+
+    def _compare(self, block: Block) -> None:
         layout, first, second = self._layout, self._first, self._second
         squares = np.zeros((len(block.t), len(first)))
         for places in np.moveaxis(layout.by_axis(block.states)[..., 0], -1, 0):

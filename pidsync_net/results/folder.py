@@ -10,14 +10,15 @@ from typing import Any
 
 import tomli_w
 
-from pidsync_net import __version__
 from pidsync_net.errors import InputError
 from pidsync_net.files.output import replacing, to_json, write_text, writing
+from pidsync_net.gains.design import Design
 from pidsync_net.results import layout
 from pidsync_net.results.distance import MOST_ROBOTS
 from pidsync_net.results.layout import Layout
 from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.version import __version__
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,9 @@ def layout_of(plan: Plan, engine: str) -> Layout:
 
 
 def create_run_folder(
-    plan: Plan, engine: str, out: Path | None, announce: Callable[[str], None]
+    design: Design, engine: str, out: Path | None, announce: Callable[[str], None]
 ) -> RunFolder:
+    plan = design.plan
     folder = RunFolder(
         claim_folder(out, plan.scenario.source.stem, layout.MANIFEST),
         layout_of(plan, engine),
@@ -83,7 +85,7 @@ def create_run_folder(
     }
     write_text(folder.path / layout.MANIFEST, to_json(manifest))
     write_scenario(plan.scenario, folder.path / layout.SCENARIO)
-    write_text(folder.path / layout.DESIGN, to_json(plan.design.as_dict()))
+    write_text(folder.path / layout.DESIGN, to_json(design.as_dict()))
     return folder
 
 

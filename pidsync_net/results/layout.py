@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.engine.spec import PathSpec
+from pidsync_net.control.reference import PathSpec
 from pidsync_net.results.reference import offsets_at, path_function, synchronization_error
 
 Array = NDArray[np.float64]
@@ -37,8 +37,8 @@ class Block(NamedTuple):
     error: Array
     states: Array  # tick, agent, state
     inputs: Array  # tick, agent and then axis
-    ages: Array  # tick, link: of the sample in use, in ticks, or -1 for none
-    delays: Array  # tick, link: emulated, of the sample with this tick's stamp, or -1 if lost
+    ages: NDArray[Any]  # tick, link: of the sample in use, in ticks, or -1 for none
+    delays: NDArray[Any]  # tick, link: emulated, of the sample with this stamp, or -1 if lost
     lateness: Array  # tick, agent: seconds from the tick's deadline until its input was set
 
 
@@ -116,21 +116,23 @@ class Layout:
 
     @cached_property
     def widths(self) -> NDArray[np.int64]:
-        """Of each agent's row: its state, its input, an age and a delay per link, its lateness."""
+        """Of each agent's row: its state, inputs, links' ages, their delays, and its lateness."""
+        return self.state_width + self.axes + 2 * self._degrees + self.paced
+
+    @cached_property
+    def _degrees(self) -> NDArray[np.int64]:
         receivers = np.array([receiver for _, receiver in self.links], dtype=np.int64)
-        links = np.bincount(receivers, minlength=len(self.agents))
-        return self.state_width + self.axes + 2 * links + self.paced
+        return np.bincount(receivers, minlength=len(self.agents))
 
     @cached_property
     def _columns(self) -> tuple[NDArray[np.int64], ...]:
-        ends = self.widths.cumsum()
+        ends, degrees = self.widths.cumsum(), self._degrees
         states = (ends - self.widths)[:, None] + np.arange(self.state_width)
-        inputs, lateness = (
-            (states[:, -1:] + 1 + np.arange(self.axes)).ravel(),
-            ends[: len(ends) * self.paced] - 1,
-        )
-        links = np.delete(np.arange(ends[-1]), np.concatenate([states.ravel(), inputs, lateness]))
-        return states, inputs, links[::2], links[1::2], lateness
+        inputs = states[:, -1:] + 1 + np.arange(self.axes)
+        first_links = degrees.cumsum() - degrees
+        ages = np.repeat(inputs[:, -1] + 1 - first_links, degrees) + np.arange(len(self.links))
+        lateness = ends - 1 if self.paced else ends[:0]
+        return states, inputs.ravel(), ages, ages + np.repeat(degrees, degrees), lateness
 
     def block(self, rows: Array, first_tick: int) -> Block:
         """From a row per tick, which holds the agents' rows one after the other."""

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pidsync_net.engine.link_model import LOST, NO_SAMPLE
 from pidsync_net.engine.spec import LEADER
 from pidsync_net.files.output import replacing, spreadsheet_encoding, spreadsheet_text
-from pidsync_net.results.layout import Array, Block, Layout
+from pidsync_net.results.layout import NOT_RECORDED, Array, Block, Layout
 
 
 class LinkReport:
@@ -25,20 +27,33 @@ class LinkReport:
         self._was_lost = np.zeros((1, len(self._layout.links)), dtype=bool)
         self._was_missing = np.zeros((1, len(self._layout.agents)), dtype=bool)
 
-    def add(self, block: Block) -> None:
-        lost, missing = block.delays < 0, np.isnan(block.states[:, :, 0])
-        begins_burst = lost & ~np.vstack([self._was_lost, lost[:-1]])
-        delays, ages, lateness = (np.fmax(x, 0) for x in (block.delays, block.ages, block.lateness))
-        terms = (~np.isnan(block.delays), lost, begins_burst, delays, block.ages >= 0, ages)
-        self._sums += [term.sum(axis=0) for term in terms]
-        self._oldest = np.maximum(self._oldest, ages.max(axis=0))
+    def add_links(self, ages: NDArray[np.int32], delays: NDArray[np.int32]) -> None:
+        """Consecutive ticks, as the file holds them: both are NOT_RECORDED in a gap."""
+        is_lost = np.vstack([self._was_lost, delays == LOST])
+        gaps, lost, bursts, silent = (
+            flags.sum(axis=0, dtype=np.int32)
+            for flags in (
+                delays == NOT_RECORDED,
+                is_lost[1:],
+                is_lost[1:] > is_lost[:-1],
+                ages == NO_SAMPLE,
+            )
+        )
+        # Taking the negative marks back out of the sums is quicker than masking them.
+        delay = delays.sum(axis=0, dtype=np.int64) - LOST * lost - NOT_RECORDED * gaps
+        age = ages.sum(axis=0, dtype=np.int64) - NO_SAMPLE * silent - NOT_RECORDED * gaps
+        self._sums += [len(ages) - gaps, lost, bursts, delay, len(ages) - gaps - silent, age]
+        self._oldest, self._was_lost = np.maximum(self._oldest, ages.max(axis=0)), is_lost[-1:]
+
+    def add_timing(self, block: Block) -> None:
+        missing, lateness = np.isnan(block.states[:, :, 0]), np.fmax(block.lateness, 0)
         self._lateness += (~missing).sum(), (lateness >= self._layout.period).sum(), lateness.sum()
         self._worst_lateness = float(lateness.max(initial=self._worst_lateness))
         edges = np.argwhere(missing != np.vstack([self._was_missing, missing[:-1]])).tolist()
         ticks = self._layout.ticks_of(block).tolist()
         self._gap_edges += [(agent, ticks[row]) for row, agent in edges]
         self._samples = ticks[-1] + 1
-        self._was_lost, self._was_missing = lost[-1:], missing[-1:]
+        self._was_missing = missing[-1:]
 
     def gaps(self) -> list[dict[str, Any]]:
         """Each stretch for which an agent's samples are missing, with its first and last time."""

@@ -7,16 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pidsync_net.engine.halt import Halt
 from pidsync_net.results.layout import Block, Layout
-
-
-@dataclass(frozen=True)
-class Halt:
-    """An agent could not go on at this tick. `reason` is what `steer` returned."""
-
-    tick: int
-    agent: int
-    reason: int
 
 
 @dataclass

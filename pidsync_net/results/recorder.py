@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self
@@ -10,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pidsync_net.files.output import writing
+from pidsync_net.files.output import reserve_space, writing
 from pidsync_net.results.distance import ClosestApproach
-from pidsync_net.results.layout import LINKS, NOT_RECORDED, SAMPLES, Array, Block, Layout
+from pidsync_net.results.layout import LINKS, NOT_RECORDED, SAMPLES, Block, Layout
 from pidsync_net.results.link_report import LinkReport
 from pidsync_net.results.outcome import Tally
 from pidsync_net.results.recording import Recording
@@ -32,13 +33,17 @@ class Recorder:
         self._closest = ClosestApproach(layout) if layout.tracks_distance else None
         header, size = _batch(layout.empty_block()).schema.serialize(), 0
         for block in Recording(folder, layout).blocks():
-            self._take_in(block, is_whole=not layout.is_thinned)
+            self.tally.add(block, layout)
+            if not layout.is_thinned:
+                self.add_links(block.ages, block.delays)
+                self._report_on(block)
             replay(block)
             size = (size or len(header)) + len(_batch(block).serialize())
         with writing(self._path):
             # Unbuffered, so that a killed writer loses no finished block.
             self._file = self._path.open("ab", buffering=0)
-            self._file.truncate(size)
+            if self._file.tell() != size:  # After a truncation to 0, ext4 flushes on closing.
+                self._file.seek(self._file.truncate(size))
         self._write(b"" if size else header)
         # A stream writer copies nothing, but begins with a header. That one is thrown away.
         sink, empty = SimpleNamespace(closed=False, write=len), _batch(layout.empty_block())
@@ -47,9 +52,27 @@ class Recorder:
         sink.write = self._write
 
     def add(self, block: Block) -> None:
-        if len((kept := self._layout.kept(block)).t):
-            self._stream.write_batch(_batch(kept))
-        self._take_in(block, is_whole=True)
+        """The next ticks, all of them."""
+        self.add_links(block.ages, block.delays)
+        self.add_samples(block)
+
+    def add_links(self, ages: NDArray[Any], delays: NDArray[Any]) -> None:
+        """Of the next ticks, all of them."""
+        if self._links and len(ages):
+            self._links.add_links(_whole(ages), _whole(delays))
+
+    def add_samples(self, block: Block) -> None:
+        """It may skip ticks that are not recorded, not judged, and not needed for distances."""
+        kept, size = self._layout.kept(block), self._layout.block_ticks
+        if np.isnan(kept.inputs[-1:]).any():
+            # The sign of a NaN is the one bit that the arithmetic leaves open.
+            kept = kept._replace(inputs=np.where(np.isnan(kept.inputs), np.nan, kept.inputs))
+        # The file's batches follow from the ticks alone, so every engine writes the same bytes.
+        starts = np.flatnonzero(np.diff(self._layout.ticks_of(kept) // size, prepend=-1))
+        for first, end in pairwise([*starts, len(kept.t)]):
+            self._stream.write_batch(_batch(Block(*(x[first:end] for x in kept))))
+        self.tally.add(block, self._layout)
+        self._report_on(block)
 
     def findings(self) -> dict[str, Any]:
         """Keys of the summary, from every tick and agent. Also writes the table of links."""
@@ -60,11 +83,11 @@ class Recorder:
             found.update(timing=self._links.timing() if self._layout.paced else None)
         return found
 
-    def _take_in(self, block: Block, is_whole: bool) -> None:
-        self.tally.add(block, self._layout)
-        for report in (self._links, self._closest):
-            if report and is_whole:
-                report.add(block)
+    def _report_on(self, block: Block) -> None:
+        if self._links:
+            self._links.add_timing(block)
+        if self._closest:
+            self._closest.add(block)
 
     def __enter__(self) -> Self:
         return self
@@ -76,6 +99,7 @@ class Recorder:
     def _write(self, data: bytes) -> None:
         rest = memoryview(data)
         with writing(self._path):
+            reserve_space(self._file.fileno(), self._file.tell(), rest.nbytes)
             while rest:
                 rest = rest[self._file.write(rest) :]
 
@@ -102,5 +126,7 @@ def _arrow(values: NDArray[Any]) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), values.size, buffers)
 
 
-def _whole(ticks: Array) -> NDArray[np.int32]:
-    return np.nan_to_num(ticks, nan=NOT_RECORDED).clip(max=2**31 - 1).astype(np.int32)
+def _whole(ticks: NDArray[Any]) -> NDArray[np.int32]:
+    if ticks.dtype != np.int32:
+        ticks = np.nan_to_num(ticks, nan=NOT_RECORDED).clip(max=2**31 - 1).astype(np.int32)
+    return ticks

@@ -1,16 +1,17 @@
 """The synchronization error, against a formation and a leader if there are any."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.codegen.printer import plant_functions
-from pidsync_net.control.models.companion import companion_plant
-from pidsync_net.control.reference import path_value
-from pidsync_net.engine.build import build_path
-from pidsync_net.engine.spec import PathSpec
+from pidsync_net.codegen.expression import parse
+from pidsync_net.codegen.printer import python_function
+from pidsync_net.codegen.tracer import trace
+from pidsync_net.control.reference import PathSpec, path_pieces, path_state
+from pidsync_net.engine.buffers import last_not_after
 
 Array = NDArray[np.float64]
 
@@ -26,16 +27,13 @@ def offsets_at(times: list[float], offsets: Array, t: Array) -> Array:
 
 def path_function(spec: PathSpec, order: int, axes: int) -> Callable[[Array], Array]:
     """Gives the leader's state at each time, as the pinned agents work it out."""
-    texts = list(dict.fromkeys(spec["expressions"]))
-    expression = plant_functions(companion_plant(1, "0", "1", {}).spec, texts).disturbance
-    path = build_path(spec, order, {text: kind for kind, text in enumerate(texts)})
-    parts = [divmod(k, order) for k in range(axes * order)]
+    trees, pieces = [parse(text, ["t"]) for text in spec["expressions"]], path_pieces(spec)
+    state_at = python_function(trace(partial(path_state, trees, {}, order), [None, len(pieces[0])]))
+    piece_at = partial(last_not_after, spec["times"], 0, len(pieces))
 
     def states(times: Array) -> Array:
-        rows = [
-            path_value(path, expression, *part, t, []) for t in times.tolist() for part in parts
-        ]
-        return np.reshape(rows, (len(times), len(parts)))
+        rows = [state_at(t, pieces[piece_at(t)]) for t in times.tolist()]
+        return np.reshape(rows, (len(times), axes * order))
 
     return states
 
@@ -45,8 +43,13 @@ def synchronization_error(states: Array, leader: NDArray[Any] | None = None) -> 
 
     Agents that are missing from a tick are left out. With fewer than two there is no error.
     """
-    spread = states - (states.mean(axis=1) if leader is None else leader)[:, None]
-    error: Array = np.sqrt((spread * spread).sum(axis=(1, 2)))
+    # A state at a time, which numpy does many times faster than all of an agent's at once.
+    squares, spread = np.zeros(len(states)), np.empty(states.shape[:2])
+    for k in range(states.shape[2]):
+        spread[:] = states[:, :, k]
+        spread -= spread.mean(axis=1, keepdims=True) if leader is None else leader[:, k, None]
+        squares += np.square(spread, out=spread).sum(axis=1)
+    error: Array = np.sqrt(squares)
     for tick in np.flatnonzero(np.isnan(error)):
         present = states[tick][~np.isnan(states[tick, :, 0])]
         if len(present) > 1:

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
-from pidsync_net.engine.tick import DIVERGED
-from pidsync_net.results.outcome import Halt, Outcome
+from pidsync_net.engine.halt import DIVERGED, Halt
+from pidsync_net.gains.design import Design
+from pidsync_net.results.outcome import Outcome
 from pidsync_net.scenario.plan import Plan
 
 Summary = dict[str, Any]
@@ -39,15 +40,16 @@ def judge(plan: Plan, outcome: Outcome) -> Summary:
     }
 
 
-def summarize(plan: Plan, outcome: Outcome) -> Summary:
+def summarize(design: Design, outcome: Outcome) -> Summary:
+    plan = design.plan
     return {
         **judge(plan, outcome),
         "agents": len(plan.agents),
         "ticks": max(0, outcome.tally.samples - 1),
-        "gains": list(plan.design.gains.values),
+        "gains": list(design.gains.values),
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,
-        "warnings": list(plan.design.warnings),
+        "warnings": list(design.warnings),
         **{"links": None, "timing": None, "gaps": [], "least_distance": None, "closest": None},
         **outcome.details,
     }

@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import replace
 
 from pidsync_net.codegen.expression import FUNCTIONS, parse
-from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.dynamics import state_names
 from pidsync_net.control.models.affine import affine_plant
 from pidsync_net.control.models.builtin import MODELS
 from pidsync_net.control.models.companion import companion_plant

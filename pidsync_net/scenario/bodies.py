@@ -70,7 +70,12 @@ def _body(keys: AgentKeys, plant: Plant, is_wheeled: bool) -> Body:
         raise InputError(f"noise: give one number for all states, or {plant.order} in a list.")
     if keys.plant and not _PLANT_NAME.fullmatch(keys.plant):
         raise InputError(f'plant: {excerpt(keys.plant)} names no class. Write "module:Class".')
-    external = ExternalSpec(name=keys.plant, options=keys.plant_options, timeout=keys.plant_timeout)
+    external = ExternalSpec(
+        name=keys.plant,
+        options=keys.plant_options,
+        timeout=keys.plant_timeout,
+        look_ahead=params["look_ahead"] if is_wheeled else 0.0,
+    )
     return Body(
         params=tuple(params.values()),
         input_limit=keys.input_limit or math.inf,

@@ -6,10 +6,9 @@ import numpy as np
 
 from pidsync_net import limits
 from pidsync_net.codegen.expression import parse
-from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.dynamics import PlantSpec, state_names
 from pidsync_net.control.models.accuracy import substeps_needed
 from pidsync_net.control.models.plant import Plant
-from pidsync_net.engine.spec import PlantSpec
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.formation import Formation
 from pidsync_net.scenario.network import States

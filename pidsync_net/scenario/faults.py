@@ -1,4 +1,4 @@
-"""A link's profile in ticks, as the core takes it, and the age of samples that it leads to."""
+"""A link's profile in ticks, as the link model takes it, and the samples' age that follows."""
 
 import hashlib
 import math
@@ -6,10 +6,16 @@ import struct
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pidsync_net.engine.build import build_faults
-from pidsync_net.engine.link_model import admit, draw_fate, usable_stamp
-from pidsync_net.engine.spec import FaultSpec, Steps, TraceSpec
-from pidsync_net.engine.tables import LOST, NO_SAMPLE
+from pidsync_net.engine.link_model import (
+    LOST,
+    NO_SAMPLE,
+    FaultSpec,
+    Steps,
+    TraceSpec,
+    build_links,
+    select_samples,
+    transmit,
+)
 from pidsync_net.scenario.links import Change, Profile
 from pidsync_net.scenario.times import ticks_in
 from pidsync_net.scenario.trace import Trace
@@ -36,7 +42,7 @@ def delay_range(profile: Profile, period: float) -> tuple[int, int]:
 def fault_spec(profile: Profile, period: float, ticks: int, trace: int | None) -> FaultSpec:
     """With the keys and the trace's shift still to be filled in by `for_link`."""
     keys, losses = profile.keys, profile.losses
-    oldest = delay_range(profile, period)[1] + ticks_in(keys.expiry, period)
+    longest = delay_range(profile, period)[1]
     return FaultSpec(
         timeline=_steps(profile.timeline, period),
         jitter=min(keys.jitter / period, _FOR_EVER),
@@ -47,7 +53,8 @@ def fault_spec(profile: Profile, period: float, ticks: int, trace: int | None) -
         stall=min(ticks_in(keys.stall, period), int(_FOR_EVER)),
         trace=trace,
         trace_shift=0,
-        oldest_usable=min(oldest, ticks + 1),
+        longest_delay=min(longest, ticks + 1),
+        oldest_usable=min(longest + ticks_in(keys.expiry, period), ticks + 1),
         keys=[0, 0],
     )
 
@@ -74,13 +81,12 @@ def typical_age(profile: Profile, period: float) -> int:
     trial = replace(profile, timeline=(rest,))
     traces = [trace_spec(profile.trace, period)] if profile.trace else []
     spec = fault_spec(trial, period, _TICKS_TRIED, 0 if traces else None)
-    depth = spec["oldest_usable"] + 1
-    faults, ages = build_faults([for_link(spec, trial, 0, "", "")], traces, depth), []
+    links, ages = build_links([for_link(spec, trial, 0, "", "")], traces), []
     for tick in range(_TICKS_TRIED):
-        draw_fate(faults, depth, 0, tick)
-        admit(faults, depth, 0, tick, tick)
-        if (stamp := usable_stamp(faults, depth, 0, tick)) != NO_SAMPLE:
-            ages.append(tick - stamp)
+        transmit(links, range(1), tick)
+        select_samples(links, range(1), tick)
+        if links.age[0] != NO_SAMPLE:
+            ages.append(links.age[0])
     return whole + math.ceil(sum(ages) / max(1, len(ages)))
 
 

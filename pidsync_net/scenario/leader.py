@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pidsync_net.codegen.expression import parse
-from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.dynamics import state_names
 from pidsync_net.control.models.plant import Plant
 from pidsync_net.control.models.worker import ask
-from pidsync_net.engine.spec import LEADER, PathSpec
+from pidsync_net.control.reference import PathSpec
+from pidsync_net.engine.spec import LEADER
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.waypoints import read_waypoints

@@ -1,24 +1,27 @@
 """The specs of a network's links."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from pidsync_net.engine.spec import FaultSpec, LinkSpec
-from pidsync_net.engine.tables import ALONE, FOLLOWER, OWNER
-from pidsync_net.gains.design import Design
+from pidsync_net.control.models.plant import Array
+from pidsync_net.engine.link_model import FaultSpec
+from pidsync_net.engine.spec import ALONE, FOLLOWER, OWNER, LinkSpec
 from pidsync_net.scenario.faults import delay_range, fault_spec, for_link
 from pidsync_net.scenario.links import Profile
 from pidsync_net.scenario.scenario import Scenario
 
+# On imperfect links an agent also waits for each sample that it uses, so it may run further ahead.
+SLACK = 8
 
-def link_specs(scenario: Scenario, design: Design) -> Iterator[tuple[str, LinkSpec]]:
+
+def link_specs(
+    scenario: Scenario, gains: Sequence[float], matrices: Array | None
+) -> Iterator[tuple[str, LinkSpec]]:
     """Each link with its receiver. An agent's come in one fixed order, and so do its sums."""
     settings, graph, links = scenario.settings, scenario.graph, scenario.links
     period, is_fragile = settings.period, _is_fragile(scenario)
     is_steady = not is_fragile and scenario.has_one_constant_delay
     may_share = not is_steady and settings.control.integral_order > 0
-    acting = {
-        (a, b) for a, b, w in scenario.arcs if may_share and (w or design.matrices is not None)
-    }
+    acting = {(a, b) for a, b, w in scenario.arcs if may_share and (w or matrices is not None)}
     prepared: dict[int, tuple[int, FaultSpec]] = {}
 
     def prepare(profile: Profile) -> tuple[int, FaultSpec]:
@@ -40,17 +43,17 @@ def link_specs(scenario: Scenario, design: Design) -> Iterator[tuple[str, LinkSp
                 profile.is_steady and back.is_steady and prepare(back)[0] == least
             ):
                 role = OWNER if graph.index(receiver) < graph.index(source) else FOLLOWER
-        if design.matrices is None:
-            gains = [weight * gain for gain in design.gains.values]
+        if matrices is None:
+            weighted = [weight * gain for gain in gains]
         else:
             # In v = -Σ L_k·z_k, a neighbour's weight is the negated entry.
-            gains = (-design.matrices[:, graph.index(receiver), graph.index(source)]).tolist()
+            weighted = (-matrices[:, graph.index(receiver), graph.index(source)]).tolist()
         yield (
             receiver,
             LinkSpec(
                 source=source,
-                gains=gains,
-                least_delay=least,
+                gains=weighted,
+                lag=least if is_steady else least + SLACK,
                 integral_role=role,
                 faults=None
                 if is_steady

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pidsync_net.engine.tick import STATE_LIMIT
+from pidsync_net.engine.halt import STATE_LIMIT
 from pidsync_net.errors import InputError, excerpt, listing, located
 from pidsync_net.scenario.schema import InitialTable, NetworkTable
 from pidsync_net.topology.generators import generate, is_generator

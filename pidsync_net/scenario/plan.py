@@ -1,28 +1,43 @@
-"""The plan of a run: a scenario, its gains, and one spec per agent."""
+"""The plan of a run: a scenario with its gains, as a traced program and one spec per agent."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from pidsync_net import limits
-from pidsync_net.engine.spec import AgentSpec, CommonSpec, DisturbanceSpec, LinkSpec
-from pidsync_net.engine.tables import ALONE
-from pidsync_net.errors import InputError
-from pidsync_net.gains.design import Design
+from pidsync_net.codegen.expression import Tree, parse
+from pidsync_net.codegen.maths import without_numbers
+from pidsync_net.control.dynamics import equations_of
+from pidsync_net.control.law import Law
+from pidsync_net.control.models.plant import Array
+from pidsync_net.control.pid import PID
+from pidsync_net.control.reference import path_pieces
+from pidsync_net.control.unicycle import Unicycle
+from pidsync_net.engine.agent_maths import trace_program
+from pidsync_net.engine.program import Program
+from pidsync_net.engine.spec import ALONE, AgentSpec, CommonSpec, LinkSpec, Values
+from pidsync_net.engine.structure import Structure
+from pidsync_net.errors import InputError, located
+from pidsync_net.scenario.bodies import Body
 from pidsync_net.scenario.faults import random_words, trace_spec
-from pidsync_net.scenario.link_specs import link_specs
+from pidsync_net.scenario.link_specs import SLACK, link_specs
 from pidsync_net.scenario.scenario import Scenario
+
+# An expression's form, and the numbers that were taken out of it, by its text.
+Signals = dict[str, tuple[Tree, list[float]]]
 
 
 @dataclass(frozen=True)
 class Plan:
     scenario: Scenario
-    design: Design
+    program: Program
     common: CommonSpec
     agents: tuple[AgentSpec, ...]
 
     @property
     def has_faults(self) -> bool:
-        return not self.common["is_steady"]
+        return self.program["has_faults"]
 
     def partners(self, agent: AgentSpec) -> list[str]:
         """The agents that it exchanges messages with: those it hears, then its other listeners."""
@@ -31,76 +46,158 @@ class Plan:
         return sources[: len(sources) - hears_path] + agent["listeners"]
 
 
-def make_plan(scenario: Scenario, design: Design) -> Plan:
-    settings, agents = scenario.settings, _agent_specs(scenario)
-    for receiver, link in link_specs(scenario, design):
+def make_plan(
+    scenario: Scenario, gains: Sequence[float], matrices: Array | None = None, law: type[Law] = PID
+) -> Plan:
+    """A link has `gains` times its weight, or else its entries of the gains' own `matrices`."""
+    settings, path, safety = scenario.settings, scenario.leader.path, scenario.settings.safety
+    incoming = list(link_specs(scenario, gains, matrices))
+    links, signals, numbers = [link for _, link in incoming], _signals(scenario), list[float]()
+    structure = _structure(scenario, law, links, signals, numbers)
+    with located(f"{scenario.source}: agent"):
+        program = trace_program(structure)
+    agents = _agent_specs(scenario, structure)
+    for receiver, link in incoming:
         agents[receiver]["links"].append(link)
+    _add_listeners(scenario, agents)
+    _add_disturbances(scenario, structure, signals, agents)
+    ahead, nominal = max(link["lag"] for link in links), structure.nominal_law
+    common = CommonSpec(
+        period=settings.period,
+        ticks=scenario.ticks,
+        substeps=settings.substeps,
+        order=scenario.order,
+        axes=settings.agent.axes,
+        common=structure.common.join(
+            period=settings.period,
+            radius=safety.radius if safety else 0.0,
+            alpha=safety.rate if safety else 0.0,
+            numbers=numbers,
+        ),
+        memory=structure.memory.join(
+            states=nominal.initial_states, input_gain=0.0, excess=0.0, wanted=0.0
+        ),
+        edge_states=structure.edge_states.join(states=nominal.initial_edge_states, corrections=0.0),
+        history_depth=_history_depth(scenario, links, ahead),
+        run_ahead=ahead,
+        offset_times=list(scenario.formation.times),
+        path_times=path["times"] if path else [],
+        path_pieces=path_pieces(path) if path else [],
+        traces=[trace_spec(trace, settings.period) for trace in scenario.links.traces.values()],
+    )
+    return Plan(scenario, program, common, tuple(agents.values()))
+
+
+def _structure(
+    scenario: Scenario,
+    law: type[Law],
+    links: list[LinkSpec],
+    signals: Signals,
+    numbers: list[float],
+) -> Structure:
+    """The numbers of the plant's and the path's expressions go to `numbers`."""
+    settings, bodies, path = scenario.settings, scenario.bodies, scenario.leader.path
+    equations = equations_of(scenario.plant.spec, numbers)
+    path_forms = tuple(
+        without_numbers(parse(text, ["t"]), numbers)
+        for text in (path["expressions"] if path else ())
+    )
+    return Structure(
+        law=law,
+        integral_order=settings.control.integral_order,
+        gains=len(links[0]["gains"]),
+        compensation=settings.control.delay_compensation,
+        equations=equations,
+        numbers=len(numbers),
+        axes=settings.agent.axes,
+        path=path_forms if path else None,
+        disturbances=tuple(dict.fromkeys(form for form, _ in signals.values())),
+        disturbance_numbers=max((len(own) for _, own in signals.values()), default=0),
+        anti_windup=settings.control.anti_windup,
+        has_barriers=settings.safety is not None and settings.safety.filter,
+        has_external_plants=any(body.external for body in bodies),
+        has_faults=links[0]["faults"] is not None,
+        has_formation=bool(scenario.formation.times),
+        is_limited=any(body.input_limit < math.inf for body in bodies),
+        is_noisy=any(any(body.noise) for body in bodies),
+        is_wheeled=bodies[0].heading is not None,
+        shares_integrals=any(link["integral_role"] != ALONE for link in links),
+    )
+
+
+def _agent_specs(scenario: Scenario, structure: Structure) -> dict[str, AgentSpec]:
+    @cache
+    def constants(params: tuple[float, ...], limit: float, noise: tuple[float, ...]) -> Values:
+        top_speed = limit * math.sqrt(structure.axes)
+        if structure.is_wheeled:
+            top_speed = min(top_speed, Unicycle(*params).top_speed())
+        return structure.constants.join(
+            params=params, input_limit=limit, top_speed=top_speed, noise=noise
+        )
+
+    def spec(name: str, body: Body, initial: Values, offsets: list[Values]) -> AgentSpec:
+        return AgentSpec(
+            name=name,
+            initial=initial if body.heading is None else [*initial, body.heading],
+            constants=constants(body.params, body.input_limit, body.noise),
+            links=[],
+            listeners=[],
+            disturbances=[],
+            offsets=offsets,
+            noise_keys=random_words(seed, "", name)[:2] if structure.is_noisy else [],
+            external=body.external,
+        )
+
+    seed, names = scenario.settings.seed, scenario.graph.names
+    offsets = scenario.formation.offsets.transpose(0, 2, 1).tolist()
+    return dict(
+        zip(names, map(spec, names, scenario.bodies, scenario.initial, offsets), strict=True)
+    )
+
+
+def _add_listeners(scenario: Scenario, agents: dict[str, AgentSpec]) -> None:
     if scenario.graph.directed or scenario.leader.agent is not None:
         pairs = {(source, receiver) for source, receiver, _ in scenario.arcs}
         for source, receiver, _ in scenario.arcs:
             if source in agents and (receiver, source) not in pairs:
                 agents[source]["listeners"].append(receiver)
-    links = [link for agent in agents.values() for link in agent["links"]]
-    safety, ahead = settings.safety, max(link["least_delay"] for link in links)
-    common = CommonSpec(
-        plant=scenario.plant.spec,
-        period=settings.period,
-        ticks=scenario.ticks,
-        substeps=settings.substeps,
-        integral_order=settings.control.integral_order,
-        compensation=settings.control.delay_compensation,
-        axes=settings.agent.axes,
-        is_steady=links[0]["faults"] is None,
-        shares_integrals=any(link["integral_role"] != ALONE for link in links),
-        anti_windup=settings.control.anti_windup,
-        history_depth=_history_depth(scenario, links, ahead),
-        run_ahead=ahead,
-        offset_times=list(scenario.formation.times),
-        path=scenario.leader.path,
-        safety_radius=safety.radius if safety and safety.filter else 0.0,
-        barrier_rate=safety.rate if safety else 0.0,
-        traces=[trace_spec(trace, settings.period) for trace in scenario.links.traces.values()],
-    )
-    return Plan(scenario, design, common, tuple(agents.values()))
 
 
-def _agent_specs(scenario: Scenario) -> dict[str, AgentSpec]:
-    settings, agents = scenario.settings, {}
-    is_noisy = any(any(body.noise) for body in scenario.bodies)
-    for index, (name, body) in enumerate(zip(scenario.graph.names, scenario.bodies, strict=True)):
-        agents[name] = AgentSpec(
-            name=name,
-            initial=[*scenario.initial[index], *([] if body.heading is None else [body.heading])],
-            params=list(body.params),
-            input_limit=body.input_limit,
-            links=[],
-            listeners=[],
-            disturbances=[],
-            offsets=scenario.formation.offsets[index].ravel().tolist(),
-            noise=list(body.noise) if is_noisy else [],
-            noise_keys=random_words(settings.seed, "", name)[:2] if is_noisy else [],
-            drive=[] if body.heading is None else list(body.params),
-            external=body.external,
-        )
-    for each in settings.disturbance:
-        values = each.value * (settings.agent.axes // len(each.value))
-        for name in each.agent:
-            agents[name]["disturbances"] += [
-                DisturbanceSpec(
-                    axis=axis, value=value, start=each.start, stop=each.stop or math.inf
-                )
-                for axis, value in enumerate(values)
-            ]
-    return agents
+def _signals(scenario: Scenario) -> Signals:
+    names, signals = ["t", *scenario.plant.spec["params"]], Signals()
+    for text in (text for each in scenario.settings.disturbance for text in each.value):
+        numbers: list[float] = []
+        signals[text] = without_numbers(parse(text, names), numbers), numbers
+    return signals
+
+
+def _add_disturbances(
+    scenario: Scenario, structure: Structure, signals: Signals, agents: dict[str, AgentSpec]
+) -> None:
+    forms = {form: float(index) for index, form in enumerate(structure.disturbances)}
+    for each in scenario.settings.disturbance:
+        for axis, text in enumerate(each.value * (structure.axes // len(each.value))):
+            form, numbers = signals[text]
+            row = structure.disturbance.join(
+                axis=float(axis),
+                form=forms[form],
+                start=each.start,
+                stop=each.stop or math.inf,
+                numbers=numbers + [0.0] * (structure.disturbance_numbers - len(numbers)),
+            )
+            for name in each.agent:
+                agents[name]["disturbances"].append(row)
 
 
 def _history_depth(scenario: Scenario, links: list[LinkSpec], ahead: int) -> int:
-    """An agent reads its oldest usable sample while a neighbour runs its least delay ahead."""
+    """An agent reads its oldest usable sample while a neighbour runs ahead."""
     faults = [link["faults"] for link in links if link["faults"] is not None]
     oldest = max((each["oldest_usable"] for each in faults), default=ahead)
     depth, per_link = oldest + ahead + 2, 3 + scenario.settings.control.integral_order
     per_tick = scenario.order * len(scenario.initial) + per_link * len(faults)
-    if depth * per_tick * scenario.settings.agent.axes > limits.HISTORY_VALUES:
+    if (
+        depth - SLACK if faults else depth
+    ) * per_tick * scenario.settings.agent.axes > limits.HISTORY_VALUES:
         raise InputError(
             f"{scenario.source}: link: samples up to {oldest:,} ticks old would take more than "
             f"{limits.HISTORY_VALUES:,} numbers. Shorten delay or expiry, or lengthen the period."

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pidsync_net.engine.spec import PathSpec
+from pidsync_net.control.reference import PathSpec
 from pidsync_net.errors import InputError
 from pidsync_net.files.table import Row, is_number, read_rows, without_row_labels
 from pidsync_net.files.text import read_text

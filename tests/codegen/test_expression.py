@@ -5,17 +5,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pidsync_net.codegen import maths
 from pidsync_net.codegen.expression import parse
-from pidsync_net.codegen.printer import plant_functions
-from pidsync_net.control.models.companion import companion_plant
+from pidsync_net.codegen.printer import python_function
+from pidsync_net.codegen.tracer import trace
 from pidsync_net.errors import InputError
 
 X1, X2, T, K = 0.7, -1.3, 2.0, 3.0
 
 
 def value_of(text):
-    plant = companion_plant(2, "0", text, {"k": K})
-    return plant_functions(plant.spec).input_gain([X1, X2], 0, T, [K])
+    tree, names = parse(text, ["x1", "x2", "t", "k"]), ("x1", "x2", "t", "k")
+    traced = trace(lambda row: maths.value_of(tree, dict(zip(names, row, strict=True))), [4])
+    return python_function(traced)((X1, X2, T, K))
 
 
 def combine(parts):

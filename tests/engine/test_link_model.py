@@ -4,7 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import manual, pidsync, plan_of, simulated, trajectory, write_scenario
+from helpers import (
+    assert_same_bits,
+    manual,
+    pidsync,
+    plan_of,
+    simulated,
+    trajectory,
+    write_scenario,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -147,6 +155,4 @@ def test_the_compiled_core_sees_the_same_faults():
         link={"jitter": 0.03, "loss": 0.3, "burst": 2, "override": [{"to": 1, "stall": 0.1}]},
         event=[{"at": 0.3, "action": "down", "from": 2}, {"at": 1.6, "action": "up"}],
     )
-    plain, compiled = trajectory(plan), trajectory(plan, compiled=True)
-    np.testing.assert_array_equal(compiled.ages, plain.ages)
-    np.testing.assert_allclose(compiled.states, plain.states, rtol=0, atol=1e-12)
+    assert_same_bits(trajectory(plan, compiled=True), trajectory(plan))

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import laplacian_of, manual, plan_of, simulated, trajectory
+from helpers import assert_same_bits, laplacian_of, manual, plan_of, simulated, trajectory
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from pidsync_net.engine.tick import DIVERGED, GAIN_VANISHED
+from pidsync_net.engine.halt import DIVERGED, GAIN_VANISHED
 
 EDGES = [[1, 2, 0.5], [2, 3, 1.0], [3, 4, 2.0], [1, 3, 1.5]]
 LAPLACIAN = laplacian_of(4, EDGES)
@@ -126,6 +126,4 @@ def test_the_compiled_core_agrees_with_plain_python():
         link={"delay": "20ms"},
         disturbance=[{"agent": 1, "value": "sin(t)", "start": 0.5}],
     )
-    plain, compiled = trajectory(plan), trajectory(plan, compiled=True)
-    np.testing.assert_allclose(compiled.states, plain.states, rtol=0, atol=1e-12)
-    np.testing.assert_allclose(compiled.inputs, plain.inputs, rtol=0, atol=1e-12)
+    assert_same_bits(trajectory(plan, compiled=True), trajectory(plan))

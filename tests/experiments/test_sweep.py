@@ -156,7 +156,7 @@ def test_sweep_format_1_still_opens():
 def test_compiled_points_on_threads_give_the_same_table_as_plain_ones_in_processes(monkeypatch):
     arguments = [write_scenario(), "--vary=link.delay=0:40ms:20ms", "--repeats=2"]
     plain = table_of(pidsync("sweep", *arguments))
-    monkeypatch.setattr("pidsync_net.engine.simulator._STEPS_WORTH_COMPILING", 0)
+    monkeypatch.setattr("pidsync_net.experiments.simulation._STEPS_WORTH_COMPILING", 0)
     monkeypatch.delattr("pidsync_net.experiments.workers.on_processes")
     assert table_of(pidsync("sweep", *arguments)) == plain
 

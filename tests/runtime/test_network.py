@@ -1,5 +1,8 @@
 import contextlib
+import copy
 import os
+import re
+import struct
 import sys
 from pathlib import Path
 
@@ -32,11 +35,17 @@ def listening(run):
     return [each.laddr for each in connections if each.status == psutil.CONN_LISTEN]
 
 
+def unix_sockets(run):
+    connections = (each for agent in run.agents.values() for each in agent.net_connections("unix"))
+    return {each.laddr for each in connections if each.laddr}
+
+
 def test_two_runs_go_side_by_side_on_loopback_only(live_run):
     first, second = live_run(), live_run()
     addresses = listening(first) + listening(second)
-    # Each has a coordinator, a monitor and four agents.
-    assert len({address.port for address in addresses}) == 12
+    # Each has a coordinator and a monitor on TCP, and four agents on Unix sockets.
+    assert len({address.port for address in addresses}) == 4
+    assert len(unix_sockets(first) | unix_sockets(second)) == 8
     assert {address.ip for address in addresses} == {"127.0.0.1"}
 
 
@@ -53,17 +62,18 @@ def test_stray_messages_change_nothing(live_run):
     strays = [
         b"",
         b"\xc1",
-        msgpack.packb([1, 0, [9.0, 9.0], []]),
+        struct.pack("<QQ2d", 1, 0, 9.0, 9.0),
         msgpack.packb({"type": "failed"}),
     ]
     strays.append(bytes(2**20))
     with zmq.Context() as context:
-        for address in listening(run):
+        ports = [f"tcp://127.0.0.1:{address.port}" for address in listening(run)]
+        for address in ports + [f"ipc://{path}" for path in unix_sockets(run)]:
             for kind in (zmq.PUSH, zmq.DEALER):
                 # Where the kinds do not match, ZeroMQ hangs up, and a send would wait for ever.
                 with context.socket(kind) as socket, contextlib.suppress(zmq.Again):
                     socket.linger = socket.sndtimeo = 200
-                    socket.connect(f"tcp://127.0.0.1:{address.port}")
+                    socket.connect(address)
                     for stray in strays:
                         socket.send(stray)
     code, summary = run.result()
@@ -95,7 +105,30 @@ def test_the_start_barrier_names_a_link_that_does_not_come_up(monkeypatch):
 
     monkeypatch.setattr(Registry, "send", spoil_a_link)
     summary = pidsync("run", write_scenario(timeouts={"link": 4}), exit_code=1)
-    assert "agent 1 cannot reach agent 2 at 127.0.0.1:" in summary["reason"]
+    assert re.search(r"agent 1 cannot reach agent 2 at /.*pidsync-ipc-", summary["reason"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "spoil", "cause"),
+    [
+        (
+            "assign",
+            lambda x: x["program"]["functions"]["edge"]["operations"].append(["exec", "1"]),
+            "its program is invalid: in its function edge",
+        ),
+        ("spec", lambda x: x.get("agent", {}).update(initial=["1"]), "does not fit its program"),
+    ],
+)
+def test_a_host_checks_what_it_is_sent(monkeypatch, kind, spoil, cause):
+    send = Registry.send
+
+    def send_spoiled(registry, entry, sent_kind, **fields):
+        if sent_kind == kind:
+            spoil(fields := copy.deepcopy(fields))
+        send(registry, entry, sent_kind, **fields)
+
+    monkeypatch.setattr(Registry, "send", send_spoiled)
+    assert cause in pidsync("run", write_scenario(), exit_code=1)["reason"]
 
 
 def test_a_users_file_does_not_stand_in_for_a_library():

@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 
 from pidsync_net import limits
-from pidsync_net.codegen.printer import plant_functions
-from pidsync_net.engine.spec import PlantSpec
+from pidsync_net.control.dynamics import PlantSpec, unforced_motion
 
 # The error of one period, relative to the state, beyond which the step counts as too coarse.
 _TOLERANCE = 1e-3
@@ -17,13 +16,12 @@ def substeps_needed(
     plant: PlantSpec, starts: Sequence[Sequence[float]], period: float, substeps: int
 ) -> int:
     """`substeps`, doubled until doubling it again hardly changes the unforced motion."""
-    advance = plant_functions(plant).advance
-    params = list(plant["params"].values())
+    advance = unforced_motion(plant)
 
-    def one_period(state: Sequence[float], t: float, steps: int) -> list[float]:
-        moved, step = list(state), period / steps
+    def one_period(state: Sequence[float], t: float, steps: int) -> Sequence[float]:
+        moved, step = tuple(state), period / steps
         for index in range(steps):
-            advance(moved, 0, t + index * step, step, 0.0, 0.0, 0.0, params)
+            moved = advance(t + index * step, step, moved)
         return moved
 
     def is_fine(state: Sequence[float], steps: int) -> bool:

@@ -1,9 +1,9 @@
 """Control-affine plants x' = drift(x) + input(x)·u."""
 
+from pidsync_net.control.dynamics import PlantSpec
 from pidsync_net.control.models.companion import with_linearity_found
 from pidsync_net.control.models.plant import Plant
 from pidsync_net.control.models.worker import ask
-from pidsync_net.engine.spec import PlantSpec
 from pidsync_net.errors import InputError, excerpt
 
 

@@ -15,7 +15,7 @@ MODELS: dict[str, dict[str, Any]] = {
         "g": "1/(mass*length^2)",
         "params": {"mass": 1.0, "length": 1.0, "gravity": 9.81, "damping": 0.0},
     },
-    # The point ahead of a wheeled robot's axle. The core adds the heading, and the limits.
+    # The point ahead of a wheeled robot's axle. control/unicycle.py adds the heading and limits.
     "differential_drive": {
         "order": 1,
         "f": "0",

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pidsync_net.codegen.expression import Call, Tree
-from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.dynamics import PlantSpec, state_names
 from pidsync_net.control.models.plant import Plant
-from pidsync_net.engine.spec import PlantSpec
 
 
 def companion_plant(order: int, f: str, g: str, params: dict[str, float]) -> Plant:

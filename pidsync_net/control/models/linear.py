@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pidsync_net.control.dynamics import PlantSpec
 from pidsync_net.control.models.plant import Plant
 from pidsync_net.control.models.precise import resolvent
-from pidsync_net.engine.spec import PlantSpec
 from pidsync_net.errors import InputError
 
 _RANK_TOLERANCE = 1e-11

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpmath import iv
 
-from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.dynamics import state_names
 from pidsync_net.control.models.interval import enclose
 from pidsync_net.control.models.plant import Array, Plant
 from pidsync_net.control.models.worker import ask

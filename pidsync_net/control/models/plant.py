@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidsync_net.codegen.expression import OPERATORS, Tree, evaluate, parse
-from pidsync_net.codegen.printer import state_names
-from pidsync_net.engine.spec import PlantSpec
+from pidsync_net.control.dynamics import PlantSpec, state_names
 
 Array = NDArray[np.float64]
 

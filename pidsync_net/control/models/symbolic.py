@@ -7,7 +7,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from pidsync_net.codegen.expression import FUNCTIONS, OPERATORS, evaluate, parse
-from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.dynamics import state_names
 
 _RENAMED = {"abs": "Abs", "pow": "Pow", "min": "Min", "max": "Max"}
 _IN_SYMPY = OPERATORS | {name: getattr(sympy, _RENAMED.get(name, name)) for name in FUNCTIONS}

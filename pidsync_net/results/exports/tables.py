@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from pidsync_net.codegen.printer import state_names
+from pidsync_net.control.dynamics import state_names
 from pidsync_net.files.output import spreadsheet_encoding, spreadsheet_text
 from pidsync_net.results.layout import Array, Block, Layout
 from pidsync_net.results.recording import Recording

@@ -9,10 +9,10 @@ import subprocess
 from typing import Self
 
 from pidsync_net.errors import InputError
+from pidsync_net.machine import LOOPBACK
+from pidsync_net.processes import module_command
 from pidsync_net.results.folder import RunFolder
 from pidsync_net.results.pages.timeline import planned_events
-from pidsync_net.runtime.processes import module_command
-from pidsync_net.runtime.transport.addresses import LOOPBACK
 from pidsync_net.scenario.scenario import Scenario
 
 _GRACE = 3.0

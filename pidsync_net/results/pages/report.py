@@ -10,13 +10,13 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from pidsync_net import __version__
 from pidsync_net.errors import InputError
 from pidsync_net.files.output import require_place, write_text, writing
 from pidsync_net.results.figures.saving import SUFFIXES, save_figure
 from pidsync_net.results.pages.contents import Contents, of_runs, of_sweep
 from pidsync_net.results.recording import open_recording
 from pidsync_net.results.sweep_record import is_sweep, open_sweep
+from pidsync_net.version import __version__
 
 _HERE = Path(__file__).parent
 _MOST_RUNS = 10

@@ -8,10 +8,9 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from pidsync_net.control.unicycle import wheel_command
-from pidsync_net.engine.spec import AgentSpec, ExternalSpec
-from pidsync_net.engine.tables import Disturbance, Tables
-from pidsync_net.engine.tick import pushes
+from pidsync_net.engine.spec import AgentSpec, CommonSpec, ExternalSpec
+from pidsync_net.engine.tables import Network
+from pidsync_net.engine.tick import Tick
 from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.plants import PlantSetup
 from pidsync_net.runtime.transport.wire import Credentials
@@ -34,24 +33,47 @@ class External:
     """Every call to the plant goes through `_call`, so that a watchdog can see one hang."""
 
     def __init__(
-        self, agent: AgentSpec, spec: ExternalSpec, net: Tables, credentials: Credentials
+        self,
+        agent: AgentSpec,
+        spec: ExternalSpec,
+        common: CommonSpec,
+        net: Network,
+        credentials: Credentials,
     ) -> None:
         # Checked again here, since the spec has come over the wire and the credentials have not.
         require_allowed([agent], credentials["plants"], "its host")
         self._name, self._timeout, self._net = spec["name"], spec["timeout"], net
         self._stop_lock, self._is_stopped = threading.Lock(), False
         self._called_at = self._missing_since = math.inf
-        self._ahead = net.fleet.drive[0] if net.fleet.drive else 0.0
+        self._ahead = spec["look_ahead"]
         sys.path += credentials["plant_folders"]
-        initial = self._shifted(net.state, -self._ahead)
+        initial = self._shifted(net.state[0], -self._ahead)
         setup = PlantSetup(
-            agent["name"], net.order, net.axes, net.period, self._timeout, initial, spec["options"]
+            agent["name"],
+            common["order"],
+            common["axes"],
+            net.period,
+            self._timeout,
+            initial,
+            spec["options"],
         )
         module, _, kind = self._name.partition(":")
         self._plant = self._call(
             "loading", lambda: getattr(importlib.import_module(module), kind)(setup)
         )
         threading.Thread(target=self._watch, daemon=True).start()
+
+    def in_place_of_model(self, model: Tick) -> Tick:
+        """The same tick, which reads this plant first and gives it the inputs last."""
+
+        def publish(net: Network, agents: range, tick: int) -> None:
+            self._read()
+            model.publish(net, agents, tick)
+
+        def advance(net: Network, agents: range, tick: int) -> None:
+            self._apply(list(model.command(net, tick)))
+
+        return model._replace(publish=publish, advance=advance)
 
     def wait_for_state(self, keep_alive: Callable[[], None]) -> None:
         deadline = time.monotonic() + _FIRST_STATE_TIMEOUTS * self._timeout
@@ -63,23 +85,14 @@ class External:
             keep_alive()
             time.sleep(0.01)
 
-    def read(self) -> None:
+    def _read(self) -> None:
         """With no new state, the last one is used until it is stale."""
         now = time.monotonic()
         self._missing_since = math.inf if self._take_state() else min(self._missing_since, now)
         if now - self._missing_since > self._timeout:
             raise self._stale()
 
-    def apply(self, expression: Disturbance, tick: int) -> None:
-        net = self._net
-        if self._ahead:
-            inputs = list(wheel_command(net, 0))
-        else:
-            t, step = tick * net.period, net.period
-            inputs = [
-                u + pushes(net, expression, net.params, k, t, step)[1]
-                for k, u in enumerate(net.inputs)
-            ]
+    def _apply(self, inputs: list[float]) -> None:
         if not all(map(math.isfinite, inputs)):
             raise PidsyncError("its input is no number, and was not applied.")
         self._call("apply", lambda: self._plant.apply(inputs))
@@ -100,15 +113,15 @@ class External:
 
         if (state := self._call("read", read)) is None:
             return False
-        if len(state) != self._net.state_width:
+        if len(state) != (width := len(self._net.state[0])):
             raise PidsyncError(
                 f"its plant {self._name} gave {len(state)} numbers as its state. It must give "
-                f"{self._net.state_width}, in one flat list."
+                f"{width}, in one flat list."
             )
-        self._net.state[:] = self._shifted(state, self._ahead)
+        self._net.state[0] = tuple(self._shifted(state, self._ahead))
         return True
 
-    def _shifted(self, state: list[float], distance: float) -> list[float]:
+    def _shifted(self, state: Sequence[float], distance: float) -> list[float]:
         """A wheeled robot's pose, moved along its heading between the axle and the point."""
         if not distance:
             return list(state)

@@ -1,12 +1,14 @@
 """What an agent does for `pidsync doctor`: it times round trips to its neighbours."""
 
 import math
+import struct
 import time
 
 from pidsync_net.runtime.agent.neighbours import Neighbours
 
 _ROUNDS = 10
 _PING, _PONG = 0.0, 1.0
+_SAMPLE = struct.Struct("<2d")
 
 
 class Probe:
@@ -15,26 +17,29 @@ class Probe:
     def __init__(self, neighbours: Neighbours) -> None:
         self._neighbours = neighbours
         self._stamps = [0] * len(neighbours.received)
+        self._round_trips: list[float] = []
 
     def measure(self) -> list[float]:
         """The quickest round trip on each link, in seconds."""
         quickest = [math.inf] * len(self._stamps)
         for link in list(range(len(quickest))) * _ROUNDS:
             self._send(link, [_PING, time.monotonic()])
-            while (seconds := self.answer()) is None:
-                pass
-            quickest[link] = min(quickest[link], seconds)
+            while not self._round_trips:
+                self.answer()
+            quickest[link] = min(quickest[link], self._round_trips.pop())
         return quickest
 
-    def answer(self) -> float | None:
-        """Handles one message, and returns the round trip if it was an answer to us."""
-        if batch := self._neighbours.receive():
-            link, _, _, (kind, sent), _ = batch
-            if kind == _PONG:
-                return time.monotonic() - sent
+    def answer(self) -> None:
+        """Handles one message."""
+        self._neighbours.receive_or_idle(self._take)
+
+    def _take(self, link: int, _: int, frame: bytes, at: int) -> None:
+        kind, sent = _SAMPLE.unpack_from(frame, at)
+        if kind == _PONG:
+            self._round_trips.append(time.monotonic() - sent)
+        else:
             self._send(link, [_PONG, sent])
-        return None
 
     def _send(self, link: int, values: list[float]) -> None:
-        self._neighbours.send_to(link, self._stamps[link], values)
+        self._neighbours.send_to(link, self._stamps[link], _SAMPLE.pack(*values))
         self._stamps[link] += 1

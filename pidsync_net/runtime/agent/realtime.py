@@ -1,103 +1,101 @@
 """The real-time clock: absolute deadlines, and no stalling on a neighbour."""
 
-import time
 from collections import deque
-from typing import TYPE_CHECKING
+from time import monotonic, sleep
 
 import zmq
 
-from pidsync_net.engine.link_model import admit, draw_fate
-from pidsync_net.engine.tick import RUNNING, move, sense, steer
-from pidsync_net.runtime.agent.neighbours import Batch
-
-if TYPE_CHECKING:
-    from pidsync_net.runtime.agent.process import Agent
+from pidsync_net.engine.link_model import LOST, admit
+from pidsync_net.runtime.agent.parts import ITSELF, AgentParts
 
 _MOST_EARLY = 100_000
 _MOST_READ_LATE = 10_000
 
 
 class RealtimeClock:
-    """Tick k is due at `start` + k·period on the coordinator's clock."""
+    """Tick k is due at `start` + k·period on the coordinator's clock. Ours is `offset` ahead."""
 
-    def __init__(self, agent: "Agent", start: float, wait: float) -> None:
-        self._agent, self._start, self._wait = agent, start, wait
+    def __init__(
+        self, agent: AgentParts, start: float, offset: "memoryview[float]", wait: float
+    ) -> None:
+        self._agent, self._start, self._offset, self._wait = agent, start, offset, wait
         self._poller = zmq.Poller()
         self._poller.register(agent.neighbours.inbox, zmq.POLLIN)
         # Samples from neighbours that are already a tick or more ahead.
-        self._early: deque[Batch] = deque(maxlen=_MOST_EARLY)
+        self._early: deque[tuple[int, int, bytes, int]] = deque(maxlen=_MOST_EARLY)
+        # A ring by stamp of each link's emulated delay, which starts when the sample arrives.
+        self._delays = [(LOST,) * agent.net.links.count] * (agent.net.ring_mask + 1)
+        self._tick = agent.ticks.start
+        self._heard = range(agent.neighbours.mailbox.heard)
+        agent.net.links.remote = len(self._heard)
+        self._longest_wait = agent.client.wait_ms / 1000
+        # A blocking receive costs less than a poll and a receive, but has a fixed time-out.
+        milliseconds = max(1, min(agent.client.wait_ms, int(500 * wait * agent.net.period)))
+        agent.neighbours.inbox.rcvtimeo, self._time_out = milliseconds, milliseconds / 1000
 
-    def run(self) -> int:
+    def run(self) -> None:
+        """Until the last tick or a halt."""
         agent, net, rows = self._agent, self._agent.net, self._agent.telemetry.rows
-        transform, input_gain, advance, disturbance = agent.plant
+        publish, update, advance, _ = agent.stages
         for tick in agent.ticks:
-            deadline = self._start + tick * net.period + agent.clock_offset[0]
+            deadline = self._start + tick * net.period + self._offset[0]
             self._sleep_until(deadline)
-            if agent.external:
-                agent.external.read()
-            slot = sense(net, transform, disturbance, net.params, 0, tick)
-            for link in range(len(net.delay)):
-                draw_fate(net.faults, net.depth, link, tick)
-                if link >= agent.neighbours.heard:  # A leader's path, which is never really late.
-                    admit(net.faults, net.depth, link, tick, tick)
-            is_missed = time.monotonic() >= deadline + net.period
+            publish(net, ITSELF, tick)
+            self._delays[tick & net.ring_mask] = delays = tuple(net.links.delay)
+            is_missed = monotonic() >= deadline + net.period
             if not is_missed:
                 agent.neighbours.next_stamp = tick
-                agent.neighbours.send(net.history[slot : slot + net.sample_width])
+                agent.neighbours.send(tick)
                 self._collect(tick, deadline + self._wait * net.period)
-            held = net.inputs.copy()
-            if (
-                status := steer(net, transform, input_gain, advance, net.params, 0, tick)
-            ) != RUNNING:
-                return status
+            held = net.inputs[0]
+            if update(net, ITSELF, tick):
+                return
             if is_missed:
                 # The moment has passed, and a real plant would have run on under its old input.
-                net.inputs[:] = held
-            now = time.monotonic()
-            rows += (*net.state, *net.inputs, *net.faults.report, now - deadline)
-            if agent.external:
-                agent.external.apply(disturbance, tick)
-            else:
-                move(net, advance, disturbance, net.params, 0, tick)
+                net.inputs[0] = held
+            now = monotonic()
+            rows += (*net.state[0], *net.inputs[0], *net.links.age, *delays, now - deadline)
+            advance(net, ITSELF, tick)
             if (tick + 1) % agent.report_ticks == 0 or now >= agent.client.next_heartbeat:
-                agent.catch_up()
-        return RUNNING
+                agent.housekeeping()
 
     def _sleep_until(self, deadline: float) -> None:
-        longest = self._agent.client.wait_ms / 1000
-        while (remaining := deadline - time.monotonic()) > 0:
-            time.sleep(min(remaining, longest))
-            if remaining > longest:
-                self._agent.catch_up()
+        while (remaining := deadline - monotonic()) > self._longest_wait:
+            sleep(self._longest_wait)
+            self._agent.housekeeping()
+        if remaining > 0.0:
+            sleep(remaining)
 
     def _collect(self, tick: int, until: float) -> None:
         """Takes what has come, and waits until `until` at most for the rest of this tick's."""
-        neighbours = self._agent.neighbours
-        for _ in range(len(self._early)):
-            self._take(self._early.popleft(), tick)
-        read_late = 0
-        while neighbours.lacks(tick) and read_late < _MOST_READ_LATE:
-            remaining = until - time.monotonic()
-            read_late += remaining <= 0
-            # Polling counts whole milliseconds, so the last fraction is slept.
-            whole_ms = min(max(0, int(1000 * remaining)), self._agent.client.wait_ms)
-            if self._poller.poll(whole_ms):
-                if batch := neighbours.receive():
-                    self._take(batch, tick)
-            elif remaining <= 0:
-                return
-            elif whole_ms == 0:
-                time.sleep(remaining)
-            elif whole_ms == self._agent.client.wait_ms:
-                self._agent.catch_up()
+        neighbours, take, self._tick = self._agent.neighbours, self._take, tick
+        if self._early:
+            for _ in range(len(self._early)):
+                take(*self._early.popleft())
+        received, read_late = neighbours.received, 0
+        for link in self._heard:
+            while received[link] < tick and neighbours.is_expected(link):
+                if (now := monotonic()) >= self._agent.client.next_heartbeat and now < until:
+                    self._agent.housekeeping()
+                elif until - now > self._time_out or self._poll(until - now):
+                    neighbours.receive(take)
+                elif now >= until:
+                    return
+                if now >= until and (read_late := read_late + 1) == _MOST_READ_LATE:
+                    return
 
-    def _take(self, batch: Batch, tick: int) -> None:
-        link, stamp, count, *_ = batch
-        net = self._agent.net
-        if link >= self._agent.neighbours.heard:
+    def _poll(self, seconds: float) -> bool:
+        """Whether a message has come. Polling counts whole milliseconds, so a fraction is slept."""
+        if 0.0 < seconds < 0.001 and not self._poller.poll(0):
+            sleep(seconds)
+        return bool(self._poller.poll(max(0, int(1000 * seconds))))
+
+    def _take(self, link: int, stamp: int, frame: bytes, at: int) -> None:
+        net, tick = self._agent.net, self._tick
+        if link >= net.links.remote:
             return
         if stamp > tick:
-            self._early.append(batch)
-        elif count == 1 and tick - stamp <= net.faults.oldest_usable[link]:
-            self._agent.neighbours.store(batch)
-            admit(net.faults, net.depth, link, stamp, tick)
+            self._early.append((link, stamp, frame, at))
+        elif tick - stamp <= net.links.oldest_usable[link]:
+            self._agent.neighbours.mailbox.store(link, stamp, frame, at)
+            admit(net.links, link, stamp, self._delays[stamp & net.ring_mask][link], tick)

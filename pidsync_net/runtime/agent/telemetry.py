@@ -6,7 +6,7 @@ from collections.abc import Callable
 import msgpack
 import zmq
 
-from pidsync_net.engine.tick import RUNNING
+from pidsync_net.engine.halt import RUNNING
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient
 from pidsync_net.runtime.transport.wire import Endpoint, Message

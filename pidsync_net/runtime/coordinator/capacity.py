@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pidsync_net.errors import InputError, located
-from pidsync_net.runtime.processes import allow_descriptors, memory_bytes
+from pidsync_net.machine import memory_bytes
+from pidsync_net.processes import allow_descriptors
 from pidsync_net.scenario.scenario import Scenario
 
 _BYTES_PER_AGENT = 4 * 2**20

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pidsync_net.errors import InputError, located
+from pidsync_net.machine import LOOPBACK
+from pidsync_net.processes import module_command
 from pidsync_net.runtime.agent.external import SHIPPED
 from pidsync_net.runtime.coordinator.hosts_file import HostsFile, HostTable
 from pidsync_net.runtime.coordinator.ssh import real_host_name, ssh_command
-from pidsync_net.runtime.processes import module_command
 from pidsync_net.runtime.transport import addresses
-from pidsync_net.runtime.transport.addresses import EVERYWHERE, LOOPBACK, Site
+from pidsync_net.runtime.transport.addresses import EVERYWHERE, Site
 from pidsync_net.runtime.transport.keys import KeyPair, Keyring, new_pair, read_keyring
 from pidsync_net.runtime.transport.wire import ON_LOOPBACK
 

@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from pidsync_net import __version__
 from pidsync_net.errors import PidsyncError
 from pidsync_net.gains.design import design
 from pidsync_net.results.folder import RunFolder, layout_of
@@ -16,8 +15,8 @@ from pidsync_net.runtime.coordinator.process import describe_host
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.registry import naming
 from pidsync_net.runtime.coordinator.start_barrier import get_ready, wait_for
-from pidsync_net.scenario.plan import make_plan
 from pidsync_net.scenario.scenario import build_scenario
+from pidsync_net.version import __version__
 
 
 def examine(hosts: HostsFile, path: Path, seconds: float) -> dict[str, Any]:
@@ -35,7 +34,7 @@ def examine(hosts: HostsFile, path: Path, seconds: float) -> dict[str, Any]:
         "timeouts": {"start": 2 * seconds, "link": seconds},
     }
     scenario = build_scenario(document, path)
-    plan, problem = make_plan(scenario, design(scenario)), None
+    plan, problem = design(scenario).plan, None
     with tempfile.TemporaryDirectory() as scratch:
         group = ProcessGroup(plan, RunFolder(Path(scratch), layout_of(plan, "run")), cluster)
         try:

@@ -3,9 +3,10 @@
 import time
 from typing import Any
 
+from pidsync_net.engine.halt import Halt
 from pidsync_net.errors import PidsyncError
 from pidsync_net.results.folder import RunFolder
-from pidsync_net.results.outcome import Halt, Outcome, Progress, Tally
+from pidsync_net.results.outcome import Outcome, Progress, Tally
 from pidsync_net.runtime.coordinator.cluster import Cluster
 from pidsync_net.runtime.coordinator.configuration import Configurator
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup

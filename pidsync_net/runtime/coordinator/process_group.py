@@ -5,14 +5,15 @@ import signal
 import time
 from collections.abc import Iterator
 
+from pidsync_net.processes import Child, allow_descriptors, describe_exit, module_command
 from pidsync_net.results.folder import RunFolder
 from pidsync_net.runtime.coordinator.cluster import Cluster
 from pidsync_net.runtime.coordinator.registry import Entry, Registry
 from pidsync_net.runtime.coordinator.ssh import hint_for
 from pidsync_net.runtime.host.process import HostOrder
-from pidsync_net.runtime.processes import Child, allow_descriptors, describe_exit, module_command
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import Site
+from pidsync_net.runtime.transport.ipc_folder import remove_abandoned_ipc_folders
 from pidsync_net.runtime.transport.wire import Credentials, Endpoint, Message
 from pidsync_net.scenario.plan import Plan
 
@@ -109,15 +110,15 @@ class ProcessGroup:
         for name in names:
             others = (self.host_of[other] for other in self.plan.partners(specs[name]))
             groups.setdefault(frozenset(x.key for x in others if x is not host), []).append(name)
-        for keys, group in groups.items():
+        for keys, alike in groups.items():
             theirs = {public: name for public, name in allowed.items() if name in keys}
             self.registry.send(
                 host,
                 "assign",
-                agents=group,
+                agents=alike,
                 allowed=theirs,
-                plant=self.plan.common["plant"],
-                most_neighbours=max(len(self.plan.partners(specs[name])) for name in group),
+                program=self.plan.program,
+                degrees=[len(self.plan.partners(specs[name])) for name in alike],
             )
 
     def messages(self, wait_ms: int = _POLL_MS) -> Iterator[tuple[Entry, Message]]:
@@ -170,6 +171,7 @@ class ProcessGroup:
             for child in self.children.values():
                 child.ask_to_stop()
             wire.close(self._context)
+            remove_abandoned_ipc_folders()  # That of a host which had to be killed.
 
     def _greet(self, entry: Entry, hello: Message) -> None:
         if entry.role == "host":

@@ -5,10 +5,10 @@ from collections import Counter
 from typing import Any
 
 from pidsync_net.errors import PidsyncError, listing
+from pidsync_net.processes import describe_exit
 from pidsync_net.runtime.coordinator.configuration import Configurator
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.registry import Entry
-from pidsync_net.runtime.processes import describe_exit
 from pidsync_net.runtime.transport.wire import Message
 
 _MOST_RESTARTS = 5
@@ -69,7 +69,7 @@ class Recovery:
         if kind == "exited":
             self.lose_agent(name, f"{describe_exit(message['detail'])}.", has_exited=True)
         elif kind == "refused":
-            self.lose_agent(name, f"could not be started ({message['detail']}).", has_exited=True)
+            self.lose_agent(name, f"could not be started: {message['detail']}", has_exited=True)
         elif kind == "failed" and entry.role == "agent":
             self.lose_agent(entry.name, f"failed: {message['reason']}", has_exited=False)
         elif kind == "synced" and entry in self.lost_hosts:
@@ -159,6 +159,6 @@ class Recovery:
         return [name for name, entry in self._group.host_of.items() if entry is host]
 
     def _parts(self) -> list[list[str]]:
-        if self._group.plan.design.matrices is not None:
+        if self._group.plan.scenario.settings.control.method == "algorithm1":
             return []  # All-to-all links cannot split.
         return self._group.plan.scenario.graph.without(self._configurator.dropped).parts()

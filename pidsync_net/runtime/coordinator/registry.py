@@ -9,7 +9,6 @@ from typing import Any
 
 import zmq
 
-from pidsync_net import __version__
 from pidsync_net.errors import listing
 from pidsync_net.runtime.coordinator.messages import is_well_formed
 from pidsync_net.runtime.transport import wire
@@ -17,6 +16,7 @@ from pidsync_net.runtime.transport.addresses import Site
 from pidsync_net.runtime.transport.authenticator import Authenticator
 from pidsync_net.runtime.transport.keys import Keyring
 from pidsync_net.runtime.transport.wire import Context, Endpoint, Message, Socket
+from pidsync_net.version import __version__
 
 Line = tuple[Socket, bytes]
 

@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable, Sequence
 
 from pidsync_net.errors import PidsyncError, listing
+from pidsync_net.processes import describe_exit
 from pidsync_net.runtime.agent.external import require_allowed
 from pidsync_net.runtime.coordinator.capacity import degrees_of, require_room
 from pidsync_net.runtime.coordinator.configuration import Configurator
 from pidsync_net.runtime.coordinator.placement import Offer, place
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.registry import Entry, naming
-from pidsync_net.runtime.processes import describe_exit
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import is_loopback
 from pidsync_net.runtime.transport.wire import Message
@@ -127,9 +127,7 @@ def _raise_if_fatal(group: ProcessGroup, entry: Entry, message: Message) -> None
         case {"type": "exited", "agent": name, "detail": code}:
             raise PidsyncError(f"agent {name} {describe_exit(code)} before the start.")
         case {"type": "refused", "agent": name, "detail": reason}:
-            raise PidsyncError(
-                f"agent {name} could not be started ({reason}). Use fewer agents, or `simulate`."
-            )
+            raise PidsyncError(f"agent {name} could not be started: {reason}")
         case {"type": "hello", "problem": str(problem)}:
             who = entry if entry is group.monitor else _located(group, entry.name)
             raise PidsyncError(f"{who}: {problem}")

@@ -42,14 +42,17 @@ class _Channel:
 
 
 class ForkServer:
-    """Runs a process for each name. None outlives the server's owner."""
+    """Runs a process for each name. None outlives the server's owner.
 
-    def __init__(self, prepare: Prepare) -> None:
+    The server calls `clean_up` when they have ended, which it can do even if the owner was killed.
+    """
+
+    def __init__(self, prepare: Prepare, clean_up: Callable[[], None]) -> None:
         ours, theirs = socket.socketpair()
         self._pid = os.fork()
         if self._pid == 0:
             ours.close()
-            _exit_after(_serve, _Channel(theirs), prepare)
+            _exit_after(_serve, _Channel(theirs), prepare, clean_up)
         theirs.close()
         self._channel = _Channel(ours)
 
@@ -82,7 +85,7 @@ def _exit_after(function: Callable[..., None], *arguments: Any) -> NoReturn:
         os._exit(1)
 
 
-def _serve(channel: _Channel, prepare: Prepare) -> None:
+def _serve(channel: _Channel, prepare: Prepare, clean_up: Callable[[], None]) -> None:
     # A terminal sends these to the whole group, and the owner then ends everything in order.
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
@@ -111,6 +114,7 @@ def _serve(channel: _Channel, prepare: Prepare) -> None:
                     os.kill(pid, signal.SIGKILL)
     finally:
         _end_all(children)
+        clean_up()
 
 
 def _fork(
@@ -119,7 +123,7 @@ def _fork(
     try:
         pid = os.fork()
     except OSError as error:
-        channel.send("refused", name, error.strerror)
+        channel.send("refused", name, f"{error.strerror}. Use fewer agents, or `simulate`.")
         return
     if pid == 0:
         channel.connection.close()

@@ -9,15 +9,19 @@ from typing import Any, TypedDict
 
 import zmq
 
+from pidsync_net.engine.program import check_program
 from pidsync_net.errors import PidsyncError
+from pidsync_net.machine import core_count, memory_bytes
+from pidsync_net.processes import allow_descriptors, read_order
 from pidsync_net.runtime.agent.process import prepare_agents
 from pidsync_net.runtime.host.clock import ClockEstimate, shared_offset
 from pidsync_net.runtime.host.connection import Connection
 from pidsync_net.runtime.host.fork_server import ForkServer
-from pidsync_net.runtime.processes import allow_descriptors, core_count, memory_bytes, read_order
+from pidsync_net.runtime.host.scheduling import equal_cores, share_out
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import site_of
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient
+from pidsync_net.runtime.transport.ipc_folder import create_ipc_folder, remove_ipc_folder
 from pidsync_net.runtime.transport.wire import Context, Credentials, Message
 
 _FIRST_PINGS = 8
@@ -54,7 +58,11 @@ class Host:
             )
         self._descriptors = allow_descriptors(2**16)
         self._offset = shared_offset()
-        self._server = ForkServer(partial(prepare_agents, self._offset))
+        self._ipc_folder = create_ipc_folder()
+        self._server = ForkServer(
+            partial(prepare_agents, self._offset, self._ipc_folder),
+            partial(remove_ipc_folder, self._ipc_folder),
+        )
         self._running: set[str] = set()
         self._clock = ClockEstimate()
 
@@ -72,6 +80,7 @@ class Host:
             raise PidsyncError("the host's fork server has died.") from None
         finally:
             self._server.close()
+            remove_ipc_folder(self._ipc_folder)
             context.destroy(linger=0)
 
     def _take_part(self, context: Context) -> None:
@@ -179,20 +188,36 @@ class Host:
                 if self._pings == _FIRST_PINGS:
                     self._client.send("synced")
             case "assign":
-                credentials = {**self._credentials, "allowed": message["allowed"]}
-                self._running.update(message["agents"])
-                order = {
-                    "credentials": credentials,
-                    "plant": message["plant"],
-                    "most_neighbours": message["most_neighbours"],
-                    "is_crowded": len(self._running) > core_count(),
-                }
-                self._server.start(order, message["agents"])
-                self._say(f"Running {len(self._running)} agent(s).")
+                self._start_agents(message)
             case "kill":
                 self._server.kill([message["agent"]])
             case "dismissed":
                 raise _Dismissed
+
+    def _start_agents(self, assignment: Message) -> None:
+        try:
+            check_program(assignment["program"])
+        except ValueError as error:
+            reason = f"its program is invalid: {error}. Install the same release everywhere."
+            for name in assignment["agents"]:
+                self._client.send("refused", agent=name, detail=reason)
+            return
+        names, degrees = assignment["agents"], assignment["degrees"]
+        self._running.update(names)
+        # What an external plant takes, in time and in threads, is not known.
+        has_plants = "command" in assignment["program"]["functions"]
+        # In real time, an agent must be free to leave a core that another program has taken.
+        may_pin = not (has_plants or self._credentials["paced"])
+        cores = share_out(degrees, equal_cores()) if may_pin else None
+        order = {
+            "credentials": {**self._credentials, "allowed": assignment["allowed"]},
+            "program": assignment["program"],
+            "most_neighbours": max(degrees),
+            "core_of": dict(zip(names, cores, strict=True)) if cores else {},
+            "is_crowded": len(self._running) > core_count(),
+        }
+        self._server.start(order, names)
+        self._say(f"Running {len(self._running)} agent(s).")
 
     def _events(self) -> list[list[Any]]:
         events = list(self._server.events())

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pidsync_net.engine.tick import RUNNING
+from pidsync_net.engine.halt import RUNNING, Halt
 from pidsync_net.results.layout import Array, Block, Layout
-from pidsync_net.results.outcome import Halt
 
 _NAN = np.array([np.nan]).tobytes()
 

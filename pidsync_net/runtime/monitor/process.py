@@ -11,14 +11,14 @@ import msgpack
 import zmq
 
 from pidsync_net.errors import PidsyncError
+from pidsync_net.processes import read_order
 from pidsync_net.results.layout import Layout
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.runtime.monitor.assembler import Assembler
-from pidsync_net.runtime.processes import read_order
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.authenticator import Authenticator
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient, Stop
-from pidsync_net.runtime.transport.wire import Socket
+from pidsync_net.runtime.transport.wire import Message, Socket
 
 # After a run breaks off, the agents' last reports get this long to arrive.
 _QUIET_MS = 300
@@ -62,8 +62,11 @@ class Monitor:
             self._take_reports()
             self._heed_coordinator()
             self._record(recorder)
-            awaited = [self._layout.agents[agent] for agent in self._unheard]
-            self._client.keep_alive(awaited=awaited, dropped=self._dropped)
+            self._client.keep_alive(self._status)
+
+    def _status(self) -> Message:
+        awaited = [self._layout.agents[agent] for agent in self._unheard]
+        return {"awaited": awaited, "dropped": self._dropped}
 
     def _heed_coordinator(self) -> None:
         for message in self._client.messages():

@@ -6,7 +6,7 @@ from typing import TypedDict
 
 from pidsync_net.errors import InputError, excerpt
 
-LOOPBACK, EVERYWHERE = "127.0.0.1", "0.0.0.0"
+EVERYWHERE = "0.0.0.0"
 _HOST = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,252}")
 
 

@@ -3,16 +3,17 @@
 import contextlib
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import zmq
 
-from pidsync_net import __version__
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.wire import Context, Credentials, Message
+from pidsync_net.version import __version__
 
 _USUAL_WAIT, _LONGEST_WAIT = 0.25, 0.75
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Stop(BaseException):
@@ -48,19 +49,24 @@ class CoordinatorClient:
         with contextlib.suppress(zmq.Again):
             self.socket.send(wire.encode(kind, **fields), zmq.NOBLOCK)
 
+    def is_orphan(self) -> bool:
+        return os.getppid() != self._parent
+
     def request_stop(self) -> None:
         self._stopping, self.next_heartbeat = True, 0.0
 
-    def keep_alive(self, **status: Any) -> None:
+    def keep_alive(self, status: Callable[[], Message] = dict) -> None:
         """Sends a heartbeat if one is due. Raises Stop on request, and in an orphan."""
-        if self._stopping or os.getppid() != self._parent:
+        if self._stopping or self.is_orphan():
             raise Stop
         if (now := time.monotonic()) >= self.next_heartbeat:
             self.next_heartbeat = now + self.credentials["heartbeat"]
-            self.send("alive", **status)
+            self.send("alive", **status())
 
     def messages(self) -> Iterator[Message]:
         """What the coordinator has sent, without waiting."""
+        if not int(self.socket.get(_EVENTS)) & _READABLE:
+            return
         for frames in wire.waiting_frames(self.socket):
             if message := wire.decode(frames[0].bytes):
                 yield message

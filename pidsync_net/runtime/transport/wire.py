@@ -1,21 +1,29 @@
 """Sockets and messages that every role shares. docs/protocol.md describes the protocol."""
 
+import os
 import random
+import struct
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, TypedDict
 
 import msgpack
 import zmq
 
 from pidsync_net.errors import PidsyncError
-from pidsync_net.runtime.transport.addresses import LOOPBACK, Site, is_loopback
+from pidsync_net.machine import LOOPBACK
+from pidsync_net.runtime.transport.addresses import Site, is_loopback
 from pidsync_net.runtime.transport.keys import KeyPair
 
-PROTOCOL = 1
+PROTOCOL = 2
 LARGEST_MESSAGE = 64 * 2**20
+_BACKLOG = 4096
 ZAP_DOMAIN = b"pidsync"
 ON_LOOPBACK = Site(bind=LOOPBACK, advertise=LOOPBACK, ports=[0, 0])
+# A batch of samples begins with its link's token and its first stamp.
+_HEADER = struct.Struct("<QQ")
+HEADER_BYTES, pack_header, unpack_header = _HEADER.size, _HEADER.pack, _HEADER.unpack_from
 
 Message = dict[str, Any]
 Context = zmq.Context[zmq.Socket[bytes]]
@@ -27,7 +35,10 @@ _opened: weakref.WeakSet[Socket] = weakref.WeakSet()
 
 
 class Endpoint(TypedDict):
-    """Where to connect. With a `key`, the other end's public one, the connection uses CURVE."""
+    """Where to connect. With a `key`, the other end's public one, the connection uses CURVE.
+
+    With the port 0, `machine` is the path of a Unix socket.
+    """
 
     machine: str
     port: int
@@ -84,7 +95,7 @@ def listen(socket: Socket, site: Site = ON_LOOPBACK, keys: KeyPair | None = None
         socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
     elif not is_loopback(site["bind"]):
         raise PidsyncError(f"refusing to listen on {site['bind']} without keys.")
-    socket.backlog = 4096
+    socket.backlog = _BACKLOG
     first, last = site["ports"]
     # Many agents bind at once, so each begins at a place of its own.
     shift, count = random.SystemRandom().randrange(last - first + 1), last - first + 1
@@ -106,7 +117,21 @@ def listen(socket: Socket, site: Site = ON_LOOPBACK, keys: KeyPair | None = None
     raise PidsyncError(f"{taken} in use on {site['bind']}. Choose another, or a wider range.")
 
 
+def listen_nearby(socket: Socket, folder: str | None) -> Endpoint:
+    """For this host's agents: on a Unix socket in the folder, or where that fails on loopback."""
+    if folder is not None:
+        # It fails if the path is too long for a socket's address, or the file system has none.
+        with suppress(zmq.ZMQError, OSError, UnicodeError):
+            socket.backlog = _BACKLOG
+            socket.bind(f"ipc://{(path := f'{folder}/{os.getpid()}')}")
+            return Endpoint(machine=path, port=0, key=None)
+    return listen(socket)
+
+
 def connect(socket: Socket, endpoint: Endpoint, keys: KeyPair | None) -> None:
+    if endpoint["port"] == 0:
+        socket.connect(f"ipc://{endpoint['machine']}")
+        return
     if endpoint["key"] is not None and keys is not None:
         socket.curve_serverkey = endpoint["key"].encode()
         socket.curve_publickey = keys["public"].encode()
@@ -117,7 +142,7 @@ def connect(socket: Socket, endpoint: Endpoint, keys: KeyPair | None) -> None:
 
 
 def describe(endpoint: Endpoint) -> str:
-    return f"{endpoint['machine']}:{endpoint['port']}"
+    return f"{endpoint['machine']}:{endpoint['port']}" if endpoint["port"] else endpoint["machine"]
 
 
 def encode(kind: str, **fields: Any) -> bytes:

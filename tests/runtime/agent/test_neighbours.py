@@ -1,6 +1,7 @@
 """What an agent takes from its inbox, with the test standing in for its one neighbour."""
 
 import contextlib
+import struct
 
 import msgpack
 import pytest
@@ -9,31 +10,32 @@ from helpers import plan_of
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from pidsync_net.engine.build import build_tables
+from pidsync_net.engine.tables import build_network
+from pidsync_net.runtime.agent.mailbox import Mailbox
 from pidsync_net.runtime.agent.neighbours import Neighbours
 
-TOKEN, SAMPLE = 7, [1.5, -2.5]
-ANYTHING = st.recursive(
-    st.none() | st.text(max_size=2) | st.integers(-3, 9) | st.floats(),
-    lambda inner: st.lists(inner, max_size=4),
-    max_leaves=6,
-)
+TOKEN, SAMPLE = 7, (1.5, -2.5)
+
+
+def frame(token, stamp, values):
+    return struct.pack(f"<QQ{len(values)}d", token, stamp, *values)
+
+
 NOT_A_SAMPLE = st.lists(st.floats(), min_size=1, max_size=5).filter(lambda x: len(x) % 2)
 MALFORMED = st.one_of(
-    st.binary(max_size=9).map(lambda tail: b"\xc1" + tail),
-    st.one_of(
-        st.lists(ANYTHING, max_size=3),
-        st.tuples(st.integers(8, 2**63), st.just(0), st.just([9.0, 9.0]), st.just([])),
-        st.tuples(st.just(TOKEN), st.just(0), NOT_A_SAMPLE, st.just([])),
-        st.tuples(st.just(TOKEN), st.integers(1, 2**63), st.just([9.0, 9.0]), st.just([])),
-    ).map(msgpack.packb),
+    st.binary(max_size=15),
+    st.binary(min_size=1, max_size=7).map(lambda tail: frame(TOKEN, 0, [9.0, 9.0]) + tail),
+    st.builds(frame, st.integers(8, 2**64 - 1), st.just(0), st.just([9.0, 9.0])),
+    st.builds(frame, st.just(TOKEN), st.just(0), NOT_A_SAMPLE),
+    st.builds(frame, st.just(TOKEN), st.integers(1, 2**64 - 1), st.just([9.0, 9.0])),
 )
 
 
 @contextlib.contextmanager
 def greeted_agent():
     plan = plan_of(network={"topology": "path:2"})
-    net = build_tables(plan.common, plan.agents[:1])
+    net = build_network(plan.program, plan.common, plan.agents[:1])
+    mailbox = Mailbox(plan.program, net, 1, plan.common["history_depth"])
     peer = {"name": "2", "endpoint": None, "dropped": False, "is_heard": True, "listens": True}
     peer |= {"send_token": 1, "receive_token": TOKEN}
     with (
@@ -43,25 +45,22 @@ def greeted_agent():
     ):
         inbox.bind("inproc://inbox")
         theirs.connect("inproc://inbox")
-        neighbours = Neighbours(inbox, {"paced": False}, [peer], net, 0, 0, lambda: None)
-        theirs.send(msgpack.packb([TOKEN, 0, [], []]))
+        neighbours = Neighbours(inbox, {"paced": False}, [peer], [0], mailbox, 0, lambda: None)
+        theirs.send(frame(TOKEN, 0, []))
         neighbours.wait_for_greetings()
         yield neighbours, net, theirs
 
 
-@pytest.mark.parametrize("way", ["swap", "exchange"])
+@pytest.mark.parametrize("held_back", [0, 1])
 @given(st.lists(MALFORMED, max_size=3))
 @example([msgpack.packb([TOKEN, 0, ["9", None], []])])
-@example([msgpack.packb([TOKEN, 0.0, [9.0, 9.0], []])])
-@example([msgpack.packb([TOKEN, 0, [9.0, 9.0], [1.0]])])
-@example([msgpack.packb([TOKEN, 0, [9.0] * 1000, []])])
-def test_malformed_messages_are_counted_and_leave_no_trace(way, frames):
+@example([struct.pack("<Q3d", TOKEN, 1.0, 9.0, 9.0)])
+@example([frame(TOKEN, 0, [9.0, 9.0, 1.0])])
+@example([frame(TOKEN, 0, [9.0] * 1000)])
+def test_malformed_messages_are_counted_and_leave_no_trace(held_back, frames):
     with greeted_agent() as (neighbours, net, theirs):
-        for frame in (*frames, msgpack.packb([TOKEN, 0, SAMPLE, []])):
-            theirs.send(frame)
-        if way == "swap":
-            neighbours.swap([0.0, 0.0], 0)
-        else:
-            neighbours.exchange([0.0, 0.0], 0, 0)
+        for each in (*frames, frame(TOKEN, 0, SAMPLE)):
+            theirs.send(each)
+        neighbours.exchange(0, held_back)
         assert neighbours.dropped == len(frames)
-        assert [value for value in net.history if value] == SAMPLE
+        assert [sample for sample in net.samples if any(sample)] == [SAMPLE]

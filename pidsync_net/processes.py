@@ -87,15 +87,6 @@ def read_order() -> Any:
     return json.loads(line)
 
 
-def core_count() -> int:
-    """Those that this process may use, which under a batch system is not all."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def memory_bytes() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-
-
 def allow_descriptors(wanted: int) -> int:
     """Raises this process's limit on open files towards `wanted`; children inherit it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)

@@ -1,0 +1,76 @@
+"""A scenario's maths, traced: the functions that the tick calls, as data for the wire."""
+
+from typing import Any, TypedDict
+
+from pidsync_net import limits
+from pidsync_net.codegen.checker import check_function
+from pidsync_net.codegen.function import Function, Shape
+
+# Each function's arguments and results. A name in `Program.widths` is a row, and any other a float.
+# A scenario's program has those that it needs. engine/agent_maths.py says what each of them does.
+SIGNATURES = {
+    "measure": "state constants uniforms -> state",
+    "interpolate": "offset offset share -> offset",
+    "message": "t common constants memory state offset -> sample",
+    "leader": "t common constants piece -> sample",
+    "share": "is_deaf memory edge_states -> shared",
+    "correct": "shared shared edge_states -> edge_states",
+    "age_corrections": "common edge_states -> edge_states",
+    "predict": "t h common constants sample -> sample",
+    "edge": "t common constants memory sample sample gains edge_states shared total"
+    " -> total edge_states",
+    "control": "t common constants memory state state offset total -> inputs memory status",
+    "barrier": "common constants memory sample sample age -> barrier distance",
+    "shortfall": "barrier inputs -> lack",
+    "along_normal": "barrier inputs step -> inputs",
+    "slowed_for": "barrier inputs -> inputs",
+    "turned_right": "inputs inputs -> inputs",
+    "limit_again": "constants memory state inputs -> inputs memory",
+    "disturb": "t h constants disturbance disturbed -> disturbed",
+    "unicycle_step": "common constants state inputs -> state",
+    "plant_step": "t h common constants state inputs disturbed -> state",
+    "command": "constants state inputs disturbed -> inputs",
+}
+ROWS = (
+    *("common", "constants", "memory", "state", "inputs", "offset", "uniforms", "sample", "piece"),
+    *("gains", "edge_states", "shared", "total", "barrier", "disturbance", "disturbed"),
+)
+_ALWAYS = {"message", "edge", "control", "plant_step"}
+
+
+class Program(TypedDict):
+    """It holds structure alone. Gains, delays, parameters and the graph are data in the tables."""
+
+    widths: dict[str, int]
+    functions: dict[str, Function]
+    has_faults: bool
+    is_matched: bool
+
+
+def shapes_of(name: str, widths: dict[str, int]) -> tuple[list[Shape], list[Shape]]:
+    """Of a function's arguments, and of its results."""
+    arguments, results = (side.split() for side in SIGNATURES[name].split("->"))
+    return [*map(widths.get, arguments)], [*map(widths.get, results)]
+
+
+def check_program(program: Any) -> None:
+    """Raises ValueError unless it is a program of bounded size that is safe to print and run."""
+    match program:
+        case {
+            "widths": dict(widths),
+            "functions": dict(functions),
+            "has_faults": bool(),
+            "is_matched": bool(),
+        } if set(widths) == set(ROWS) and _ALWAYS <= set(functions) <= set(SIGNATURES):
+            pass
+        case _:
+            raise ValueError("it lacks a part of a program, or has an unknown one")
+    if not all(type(x) is int and 0 <= x <= limits.OPERATIONS for x in widths.values()):
+        raise ValueError("a row has no possible width")
+    room = limits.OPERATIONS
+    for name, function in functions.items():
+        try:
+            check_function(function, *shapes_of(name, widths), room)
+        except ValueError as error:
+            raise ValueError(f"in its function {name}, {error}") from None
+        room -= len(function["operations"])
