@@ -1,5 +1,6 @@
 """The monitor's work for 10,000 agents in real time: receiving, joining and recording reports."""
 
+import itertools
 import multiprocessing
 import tempfile
 import time
@@ -12,6 +13,7 @@ import zmq
 from pidsync_net.results.layout import Layout
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.runtime.monitor.assembler import Assembler
+from pidsync_net.runtime.monitor.intake import Intake
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.authenticator import Authenticator
 from pidsync_net.runtime.transport.keys import KeyPair, new_pair
@@ -26,25 +28,24 @@ def time_per_step() -> float:
     layout, keys = _layout(), new_pair()
     assembler, waiting = Assembler(layout, layout.ticks), AGENTS * len(_first_ticks(layout))
     context = wire.new_context()
-    intake = wire.new_socket(context, zmq.PULL)
-    intake.rcvhwm = 64
+    socket = wire.new_router(context)
+    socket.rcvhwm, intake = 64, Intake(socket, range(AGENTS), assembler)
     Authenticator(context, {keys["public"]: "sender"})
-    endpoint = wire.listen(intake, keys=keys)
+    endpoint = wire.listen(socket, keys=keys)
     with tempfile.TemporaryDirectory() as folder, Recorder(Path(folder), layout) as recorder:
         spawning = multiprocessing.get_context("spawn")
         sender = spawning.Process(target=_send, args=(endpoint, keys), daemon=True)
         sender.start()
-        intake.poll(_DEADLINE_MS)
+        socket.poll(_DEADLINE_MS)
         started = time.process_time()
         while waiting:
-            if not intake.poll(_DEADLINE_MS):
+            if not socket.poll(_DEADLINE_MS):
                 raise RuntimeError("the reports did not come")
-            for frames in wire.waiting_frames(intake):
-                assembler.add(*msgpack.unpackb(frames[0].bytes))
-                waiting -= 1
+            waiting -= intake.take_reports()
             for table in assembler.blocks():
                 recorder.add(layout.block(table, recorder.tally.samples))
         seconds = time.process_time() - started
+        sender.terminate()
         sender.join()
     wire.close(context)
     return 1e6 * seconds / AGENTS / recorder.tally.samples
@@ -63,13 +64,16 @@ def _send(endpoint: wire.Endpoint, keys: KeyPair) -> None:
     layout = _layout()
     rows = np.ones((layout.report_ticks, layout.widths[0])).tobytes()
     context = zmq.Context()
-    outboxes = [context.socket(zmq.PUSH) for _ in range(_CONNECTIONS)]
+    outboxes = [context.socket(zmq.DEALER) for _ in range(_CONNECTIONS)]
     for outbox in outboxes:
         outbox.immediate, outbox.sndtimeo = 1, _DEADLINE_MS
         wire.connect(outbox, endpoint, keys)
     for outbox in outboxes:
         outbox.poll(_DEADLINE_MS, zmq.POLLOUT)
-    for first in _first_ticks(layout):
-        for agent in range(AGENTS):
-            outboxes[agent % _CONNECTIONS].send(msgpack.packb((agent, first, rows, 0)))
-    context.destroy(linger=_DEADLINE_MS)
+    reports = itertools.product(_first_ticks(layout), range(AGENTS))
+    for count, (first, agent) in enumerate(reports):
+        number, connection = divmod(count, _CONNECTIONS)
+        outboxes[connection].send(msgpack.packb((agent, number + 1, 1, first, rows, 0, False)))
+    time.sleep(
+        _DEADLINE_MS / 1000
+    )  # Closing with confirmations unread would reset the connections.

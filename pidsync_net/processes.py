@@ -14,6 +14,9 @@ from typing import Any
 
 from pidsync_net.errors import PidsyncError
 
+# A child prints this first. What a login printed before it is then no cause of a later failure.
+STARTED = "pidsync has started"
+
 
 def module_command(module: str) -> list[str]:
     # -P: a file of the user's in the working folder must not stand in for a library.
@@ -52,7 +55,8 @@ class Child:
         if self._errors is None:
             return ""
         self._errors.seek(max(0, self._errors.seek(0, os.SEEK_END) - 2000))
-        line = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        since_start = self._errors.read().decode(errors="replace").rpartition(STARTED)[2]
+        line = since_start.strip().rpartition("\n")[2]
         return "".join(filter(str.isprintable, line))
 
     def exit_code(self) -> int | None:

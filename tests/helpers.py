@@ -108,6 +108,22 @@ def joined(blocks):
     return type(blocks[0])(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
 
 
+def assert_gaps_are_listed(folder):
+    """The folder's summary, whose `gaps` must be just the holes of its recording."""
+    summary, samples = strict_json(Path(folder, "summary.json").read_text()), recorded(folder)
+    names, listed = (
+        open_recording(Path(folder)).layout.agents,
+        np.zeros(samples.states.shape[:2], bool),
+    )
+    for gap in summary["gaps"]:
+        listed[:, names.index(gap["agent"])] |= (gap["from"] <= samples.t) & (
+            samples.t <= gap["to"]
+        )
+    np.testing.assert_array_equal(np.isnan(samples.states[:, :, 0]), listed)
+    assert len(samples.t) == summary["ticks"] + 1
+    return summary
+
+
 def samples_file(summary):
     return (Path(summary["out"]) / "samples.arrows").read_bytes()
 

@@ -5,6 +5,7 @@ own network. Host c's monotonic clock is an hour ahead.
 """
 
 import contextlib
+import itertools
 import os
 import shutil
 import subprocess
@@ -18,6 +19,7 @@ from helpers import is_alive, wait_until
 HUB = "10.77.0.1"
 ADDRESSES = {"a": "10.77.0.11", "b": "10.77.0.12", "c": "10.77.0.13"}
 CLOCK_OFFSET = 3600
+BANNER = "Authorized use only."
 _TOOLS = ("ip", "nft", "sshd", "ssh", "ssh-keygen", "unshare", "vde_switch", "wirefilter", "mpirun")
 _QUIET = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -36,7 +38,7 @@ class Lab:
     def __init__(self, folder):
         self.folder, self.ssh_config = Path(folder), Path(folder) / "ssh_config"
         self._names = {name: f"pidsync-{os.getpid()}-{name}" for name in ("hub", *ADDRESSES)}
-        self._started, self._servers = [], set()
+        self._started, self._servers, self._tables = [], set(), itertools.count()
 
     def inside(self, place):
         return ["ip", "netns", "exec", self._names[place]]
@@ -58,6 +60,7 @@ class Lab:
             subprocess.run(
                 ["ssh-keygen", "-qt", "ed25519", "-N", "", "-f", self.folder / key], check=True
             )
+        (self.folder / "banner").write_text(f"{BANNER}\n")
         Path("/run/sshd").mkdir(exist_ok=True)
         for host, address in ADDRESSES.items():
             self.do(
@@ -87,6 +90,7 @@ class Lab:
             f"HostKey={self.folder}/server",
             f"AuthorizedKeysFile={self.folder}/user.pub",
             f"PidFile={pid_file}",
+            f"Banner={self.folder}/banner",
             *("StrictModes=no", "UseDNS=no", "PasswordAuthentication=no", "UsePAM=yes"),
         ]
         shifted = ["unshare", "--time", f"--monotonic={CLOCK_OFFSET}", "--fork"] * (host == "c")
@@ -135,18 +139,31 @@ class Lab:
     def wait_until_clean(self, seconds=10):
         wait_until(lambda: not self.processes(), seconds)
 
-    @contextlib.contextmanager
     def cut(self, host, other=None):
-        """Drops what passes between a host and another, or everyone."""
-        self.do(host, "nft add table ip cut")
-        for hook, side, link in (("input", "saddr", "iifname"), ("output", "daddr", "oifname")):
-            self.do(host, f"nft add chain ip cut {hook} {{ type filter hook {hook} priority 0 ; }}")
-            only = f"ip {side} {ADDRESSES[other]}" if other else ""
-            self.do(host, f"nft add rule ip cut {hook} {link} eth0 {only} drop")
+        """Drops what passes between a host and another place, or all."""
+        return self.filtered(host, "drop", other)
+
+    def resets(self, host, other=None):
+        return self.filtered(host, "meta l4proto tcp reject with tcp reset", other)
+
+    def lossy(self, host, percent, other=None):
+        return self.filtered(host, f"numgen random mod 100 < {percent} drop", other)
+
+    @contextlib.contextmanager
+    def filtered(self, host, rule, other=None):
+        """At the receiving end of both directions: a sender would notice, and try again at once."""
+        table, addresses = f"ip fault{next(self._tables)}", ADDRESSES | {"hub": HUB}
+        others = [other] if other else [place for place in addresses if place != host]
+        sources = {host: others} | {place: [host] for place in others}
+        for place, senders in sources.items():
+            chain = f"add chain {table} in {{ type filter hook input priority 0 ; }}"
+            rules = (f"add rule {table} in ip saddr {addresses[x]} {rule}" for x in senders)
+            self.do(place, f"nft {' ; '.join([f'add table {table}', chain, *rules])}")
         try:
             yield
         finally:
-            self.do(host, "nft delete table ip cut")
+            for place in sources:
+                self.do(place, f"nft delete table {table}")
 
     @contextlib.contextmanager
     def delayed(self, host, milliseconds):

@@ -9,11 +9,19 @@ from helpers import is_alive, launch, manual, strict_json, wait_until, write_sce
 
 from pidsync_net.results.recording import open_recording
 
+THIRTY = {
+    "duration": 5,
+    "network": {"topology": "small_world:30"},
+    "agent": {"model": "van_der_pol"},
+    "control": manual(0.5, 2, 3, integral_order=1),
+    "link": {"jitter": "10ms", "loss": 0.1, "override": [{"from": 1, "jitter": 0}]},
+}
+
 
 class LiveRun:
     """A long run in its own process group, as a shell would start it, caught once it records."""
 
-    def __init__(self, folder, *arguments, prefix=(), figure=False, **tables):
+    def __init__(self, folder, *arguments, prefix=(), figure=False, popen=None, **tables):
         self.folder = Path(folder)
         scenario = write_scenario(f"{folder}.toml", **{"duration": 100_000} | tables)
         self.command = launch(
@@ -26,6 +34,7 @@ class LiveRun:
             *arguments,
             prefix=prefix,
             start_new_session=True,
+            **popen or {},
         )
         self.family = [psutil.Process(self.command.pid)]
 
@@ -66,7 +75,7 @@ class LiveRun:
 
     def result(self):
         output, errors = self.command.communicate(timeout=120)
-        assert "Traceback" not in errors
+        assert "Traceback" not in (errors or "")
         self.errors = errors
         return self.command.returncode, strict_json(output) if output else None
 

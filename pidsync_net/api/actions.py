@@ -100,6 +100,7 @@ def _designed(scenario: Scenario | FilePath) -> gain_design.Design:
 
 def _run(found: gain_design.Design, engine: Engine, out: FilePath | None) -> Result:
     summary = run_experiment(found, engine, _path(out), with_figure=False)
+    _warn(summary["warnings"][len(found.warnings) :], 4)
     kept = f"{summary['reason']} What was recorded is in {summary['out']}."
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt(kept)

@@ -134,7 +134,7 @@ def host(
 )
 @common.reports
 def doctor(path: Path, timeout: float, as_json: bool) -> None:
-    """Check a hosts file: ssh, versions, and the link between every two hosts.
+    """Check a hosts file: ssh, versions, and the link between every two hosts, also over UDP.
 
     \b
     Example:
@@ -163,10 +163,16 @@ def doctor(path: Path, timeout: float, as_json: bool) -> None:
             for x in found["hosts"]
         ]
         common.print_table(rows)
-        links = [[x["from"], x["to"], format_seconds(x["round_trip"], 2)] for x in found["links"]]
+        trips = ("round_trip", "udp_round_trip")
+        links = [
+            [x["from"], x["to"], *(format_seconds(x[key], 2) if x[key] else "" for key in trips)]
+            for x in found["links"]
+        ]
         if links:
-            common.print_table([["from", "to", "round trip"], *links])
+            common.print_table([["from", "to", "round trip", "over UDP"], *links])
+    common.warn(found["warnings"])
     if found["reason"]:
         common.fail(found["reason"], 1)
     if not as_json:
-        click.echo(f"Every host runs pidsync-net {found['version']}, and every link works.")
+        over = " over ZeroMQ" if found["warnings"] else ""
+        click.echo(f"Every host runs pidsync-net {found['version']}, and every link works{over}.")

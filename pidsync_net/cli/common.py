@@ -3,8 +3,10 @@
 import functools
 import signal
 import sys
+import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from pidsync_net.scenario.scenario import Scenario
 
 INTERRUPTED = 130
+_ENDING_SECONDS = 10
 Command = Callable[..., None]
 
 out_option = click.option(
@@ -67,10 +70,8 @@ def reports(command: Command) -> Command:
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
     @functools.wraps(command)
     def guarded(**options: Any) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.default_int_handler)
         try:
-            with warnings.catch_warnings():
+            with _ending_on_signals(), warnings.catch_warnings():
                 warnings.simplefilter("default", PidsyncWarning)
                 warnings.showwarning = lambda message, *_, **__: warn([str(message)])
                 command(**options)
@@ -82,6 +83,29 @@ def reports(command: Command) -> Command:
             )
 
     return guarded
+
+
+@contextmanager
+def _ending_on_signals() -> Iterator[None]:
+    """The first one interrupts. Others are ignored for a while, so that a summary gets written."""
+    ignored_until = 0.0
+
+    def interrupt(*_: object) -> None:
+        nonlocal ignored_until
+        if time.monotonic() >= ignored_until:
+            ignored_until = time.monotonic() + _ENDING_SECONDS
+            raise KeyboardInterrupt
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # Under nohup the run is meant to outlive its terminal.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _give_up(status: str, reason: str, code: int, as_json: bool) -> NoReturn:

@@ -14,6 +14,7 @@ from pidsync_net.cli.results import export, report
 from pidsync_net.cli.run import run, simulate
 from pidsync_net.cli.study import margin, sweep
 from pidsync_net.cli.topology import topology
+from pidsync_net.terminal import forgive_errors
 from pidsync_net.version import __version__
 
 
@@ -41,5 +42,6 @@ def main() -> None:
     # Searching the libraries' long-lived objects for cycles would take a fifth of a command's time.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    forgive_errors("stdout", "stderr")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack λ, or a name.

@@ -11,6 +11,7 @@ import click
 from pidsync_net.cli import common
 from pidsync_net.cli.summary import summary_fields
 from pidsync_net.errors import InputError
+from pidsync_net.terminal import stderr_in_background
 
 if TYPE_CHECKING:
     from pidsync_net.experiments.experiment import Engine
@@ -86,7 +87,7 @@ def run(
         require_capacity(scenario)  # Before the design, which is slow for so many agents.
     found, notices = design(scenario), list[str]()
     if listen and expect_hosts and keys:
-        engine = engines.on_cluster(joining_hosts(listen, expect_hosts, keys, ports))
+        engine = engines.on_cluster(found.plan, joining_hosts(listen, expect_hosts, keys, ports))
     elif hosts:
         engine = engines.on_launched_hosts(found.plan, hosts, notices)
     else:
@@ -131,12 +132,14 @@ def _run_and_report(
 
             page = stack.enter_context(Dashboard(design.scenario, dashboard_port or 0))
             options["before_start"] = page.show
-        summary = _with_progress(design, engine, out, options)
+        with stderr_in_background():
+            summary = _with_progress(design, engine, out, options)
+        common.warn(summary["warnings"][len(design.warnings) :])
         if as_json:
             common.print_json(summary)
         else:
             common.print_fields(summary_fields(design, summary))
-        is_attended = sys.stdin.isatty() and sys.stdout.isatty() and not as_json
+        is_attended = bool(sys.stdin) and sys.stdin.isatty() and sys.stdout.isatty() and not as_json
         if has_page and is_attended and summary["status"] == "finished":
             # A lockstep run can be over before a browser has opened.
             with suppress(EOFError, KeyboardInterrupt):

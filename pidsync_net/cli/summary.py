@@ -1,11 +1,13 @@
 """A run's summary, as the terminal shows it."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pidsync_net.cli.design import named_gains
 from pidsync_net.errors import listing
+from pidsync_net.results.diagnosis import cause_and_cure
 
 if TYPE_CHECKING:
     from pidsync_net.gains.design import Design
@@ -15,7 +17,7 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
     settings = design.scenario.settings
     fields = [("Verdict", _verdict(summary, settings.tolerance))]
     for label, key in (("Error", "error"), ("Input", "input")):
-        if (final := summary[f"final_{key}"]) is not None:
+        if (final := summary[f"final_{key}"]) is not None and not math.isnan(final):
             text = f"{final:.3g} at t = {summary['ticks'] * settings.period:g} s"
             if (tail := summary[f"tail_{key}"]) is not None:
                 text += f", at most {tail:.3g} over the last tenth"
@@ -30,6 +32,7 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
         *fields,
         *_link_fields(summary["links"], summary["timing"]),
         *_cluster_fields(summary),
+        *_cause_field(summary),
         ("Gains", f"{named_gains(design)} ({design.method})"),
         (
             "Ran",
@@ -60,10 +63,6 @@ def _link_fields(
         mean, worst = (format_seconds(timing[key], 2) for key in ("mean_lateness", "max_lateness"))
         overruns = f"{timing['overrun_share']:.2%} of ticks overran"
         fields.append(("Timing", f"{overruns}; inputs were set {mean} late, {worst} at worst"))
-        if timing["likely_cause"]:
-            cause = click.style("timing, not the gains, is the likely cause", fg="yellow")
-            cure = "Lengthen the period, or lower the load."
-            fields.append(("Cause", f"{cause}: under a perfect clock they succeed. {cure}"))
     return fields
 
 
@@ -75,9 +74,20 @@ def _cluster_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "Lost": summary.get("lost_agents", []),
         "Restarts": [name + f" ({count} times)" * (count > 1) for name, count in restarts.items()],
         "Split": [f"{{{listing(part)}}}" for part in summary.get("parts") or []],
+        "Silent": [
+            f"{x['from']} to {x['to']} from {x['start']:g} to {x['stop']:g} s"
+            for x in summary["silent_links"]
+        ],
         "Gaps": gaps,
     }
     return [(label, listing(items, 6)) for label, items in lists.items() if items]
+
+
+def _cause_field(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if summary["diagnosis"] is None:
+        return []
+    cause, cure = cause_and_cure(summary)
+    return [("Cause", f"{click.style(cause, fg='yellow')}. {cure}")]
 
 
 def _verdict(summary: dict[str, Any], tolerance: float) -> str:

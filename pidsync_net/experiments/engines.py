@@ -29,7 +29,7 @@ def on_this_machine(plan: Plan, plants: Sequence[str] = ()) -> Engine:
     cluster = one_machine(plants)
     with located(plan.scenario.source):
         require_allowed(plan.agents, cluster.launches[0].table.allow_plants, "this machine")
-    return on_cluster(cluster)
+    return on_cluster(plan, cluster)
 
 
 def on_launched_hosts(plan: Plan, path: Path, notices: list[str]) -> Engine:
@@ -41,11 +41,13 @@ def on_launched_hosts(plan: Plan, path: Path, notices: list[str]) -> Engine:
     with located(path):
         offers = [Offer(host.name, host.capacity != 0, host.agents) for host in hosts.host]
         pinned_places(plan.scenario.graph, offers)
-    return on_cluster(launched_hosts(hosts, path))
+    return on_cluster(plan, launched_hosts(hosts, path))
 
 
-def on_cluster(cluster: "Cluster") -> Engine:
+def on_cluster(plan: Plan, cluster: "Cluster") -> Engine:
     # Imported late, since the runtime needs POSIX and `simulate` does not.
     from pidsync_net.runtime.coordinator import process as coordinator
+    from pidsync_net.runtime.coordinator.capacity import require_samples_fit
 
+    require_samples_fit(plan)
     return Engine("run", partial(coordinator.run, cluster=cluster))

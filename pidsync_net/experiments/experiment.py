@@ -1,6 +1,9 @@
 """One experiment from start to end: a folder, an engine's run, the summary and the figure."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,13 +12,16 @@ from pidsync_net.experiments.simulation import repays_compiling, simulate_unreco
 from pidsync_net.files.output import to_json, write_text
 from pidsync_net.gains.design import Design
 from pidsync_net.machine import core_count
+from pidsync_net.results.diagnosis import TIMING, diagnose
 from pidsync_net.results.folder import RunFolder, create_run_folder
 from pidsync_net.results.layout import FIGURE, SUMMARY
-from pidsync_net.results.outcome import Outcome, Progress
+from pidsync_net.results.outcome import Outcome, Progress, Tally
 from pidsync_net.results.recording import Recording
 from pidsync_net.results.summary import Summary, judge, summarize
 from pidsync_net.results.sweep_record import outcome_of
 from pidsync_net.scenario.plan import Plan
+
+_KILLED = "the coordinator was killed."
 
 
 class Engine(NamedTuple):
@@ -34,15 +40,21 @@ def run_experiment(
 ) -> Summary:
     plan, folder = design.plan, create_run_folder(design, engine.name, out, announce)
     before_start(folder)
+    killed = summarize(design, Outcome(Tally(), math.nan, math.nan, failure=_KILLED))
+    folder = replace(folder, summary_if_orphaned=killed | {"out": str(folder.path)})
     outcome = engine.run(plan, folder, progress)
     summary: Summary = summarize(design, outcome) | {"out": str(folder.path)}
     # A run that breaks off must be gone promptly, so nothing slow is done for it.
     is_whole = outcome.tally.samples > 1 and not (outcome.interrupted or outcome.failure)
     try:
         folder.log(summary["status"], verdict=summary["verdict"], reason=summary["reason"])
-        if summary["timing"]:
-            summary["timing"]["likely_cause"] = is_whole and _blames_timing(plan, summary)
-        write_text(folder.path / SUMMARY, to_json(summary))
+        try:
+            would_do_better = partial(_would_do_better, plan, summary)
+            summary["diagnosis"] = diagnose(summary, plan.common["period"], would_do_better)
+        finally:  # Even if that is interrupted.
+            if summary["timing"]:
+                summary["timing"]["likely_cause"] = summary["diagnosis"] == TIMING
+            write_text(folder.path / SUMMARY, to_json(summary))
         if is_whole and with_figure:
             _draw(design, Recording(folder.path, folder.layout), summary)
     except PidsyncError as error:
@@ -51,10 +63,11 @@ def run_experiment(
     return summary
 
 
-def _blames_timing(plan: Plan, summary: Summary) -> bool:
-    """Whether the same gains and emulated faults do better under a perfect clock."""
-    if summary["free"] or any(agent["external"] for agent in plan.agents):
-        return False
+def _would_do_better(plan: Plan, summary: Summary) -> bool:
+    """Whether the same gains and emulated faults do better with a perfect clock and network."""
+    if any(agent["external"] for agent in plan.agents):
+        # The model says nothing of a real plant, so only an outage counts against the run.
+        return bool(summary["silent_links"]) and summary["verdict"] != "synchronized"
     ideal = judge(plan, simulate_unrecorded(plan, repays_compiling(plan), cores=core_count()))
     return _standing(ideal) > _standing(summary)
 

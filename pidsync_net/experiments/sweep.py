@@ -14,6 +14,7 @@ from pidsync_net import limits
 from pidsync_net.engine.backends import can_compile
 from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.experiments import workers
+from pidsync_net.experiments.dask_workers import on_dask
 from pidsync_net.experiments.simulation import advice_on_speed, repays_compiling, require_built_in
 from pidsync_net.experiments.sweep_folder import SweepFolder, open_sweep_folder
 from pidsync_net.experiments.trial import real_trial, refused_trial, same_gains
@@ -26,6 +27,7 @@ from pidsync_net.version import __version__
 
 # Threads set their points up one at a time. For more, a compilation in each process is cheaper.
 _MOST_POINTS_ON_THREADS = 500
+_CHECK_EVERY = 1.0
 _DESIGN_KEYS = {"method", "rate", "integral_order", "algorithm1", "algorithm2"}
 
 
@@ -99,8 +101,10 @@ class Sweep:
     def fingerprint(self) -> str:
         """Equal for two sweeps only if one can take over the other's points."""
         base = self.base.scenario
+        # At its default, a key that older releases lack is left out, so that their sweeps resume.
+        newer = {"realtime": {"transport"}} if base.settings.realtime.transport == "zeromq" else {}
         inputs = (
-            base.settings.model_dump(),
+            base.settings.model_dump(exclude=newer),
             base.graph,
             base.leader,
             list(base.links.traces.values()),
@@ -148,7 +152,7 @@ def _results(
         count = min(jobs or core_count(), len(missing))
         is_light = not sweep.redesign and len(missing) <= _MOST_POINTS_ON_THREADS
         if scheduler is not None:
-            opening = workers.on_dask(scheduler)
+            opening = on_dask(scheduler)
         elif compiled and is_light:
             opening = workers.on_threads(count)
         else:
@@ -173,7 +177,12 @@ def _simulate_all(
                 break
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        while not (done := wait(running, _CHECK_EVERY, FIRST_COMPLETED).done):
+            try:
+                pool.check()
+            except PidsyncError as error:
+                raise PidsyncError(f"{error} {folder.how_to_resume()}") from None
+        for future in done:
             try:
                 result = future.result()
             except Exception as error:

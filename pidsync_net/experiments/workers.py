@@ -1,6 +1,5 @@
-"""Where a sweep's simulations run: on this machine's cores, or on a Dask cluster."""
+"""Where a sweep's simulations run: on threads, or in processes of this machine."""
 
-import logging
 import multiprocessing
 import os
 import signal
@@ -12,21 +11,20 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
-from pidsync_net.errors import InputError, PidsyncError, require_extra
 from pidsync_net.experiments.trial import simulated_trial
 from pidsync_net.results.summary import Summary
 from pidsync_net.scenario.scenario import Scenario
-from pidsync_net.version import __version__
-
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 120
 
 
 class Pool(NamedTuple):
-    """`submit` takes a scenario, and whether to compile. `width` trials run at once."""
+    """`submit` takes a scenario, and whether to compile. `width` trials run at once.
+
+    `check` is called during a long wait, and raises PidsyncError if that would never end.
+    """
 
     submit: Callable[[Scenario, bool], Future[Summary]]
     width: int
+    check: Callable[[], object] = lambda: None
 
 
 @contextmanager
@@ -71,35 +69,3 @@ def _live_while_open(lifeline: Connection) -> None:
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def on_dask(address: str) -> Iterator[Pool]:
-    require_extra("distributed", "cluster", "--scheduler")
-    import distributed
-
-    logging.getLogger("distributed").setLevel(logging.ERROR)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
-            "Check the address, as in tcp://HOST:8786."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-            versions = set(client.run(_installed_version).values())
-        except (OSError, ImportError) as error:
-            versions = {str(error)}
-        if versions != {__version__}:
-            raise PidsyncError(
-                f"--scheduler {address}: it needs workers, each with pidsync-net {__version__}, "
-                f"and gave: {', '.join(sorted(versions))}. Start them, or install that version."
-            )
-        submit = partial(client.get_executor(pure=False).submit, simulated_trial)
-        yield Pool(submit, sum(client.nthreads().values()))
-
-
-def _installed_version() -> str:
-    return __version__

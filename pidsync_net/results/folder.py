@@ -26,6 +26,8 @@ class RunFolder:
     path: Path
     layout: Layout
     announce: Callable[[str], None] = lambda _: None
+    # What the monitor completes and writes as the summary, should the coordinator be killed.
+    summary_if_orphaned: dict[str, Any] | None = None
 
     def log(self, event: str, text: str | None = None, **details: Any) -> None:
         """An event with a `text` is also told to the user as it happens."""

@@ -1,4 +1,4 @@
-"""What the links and the clock did in a run, and where the recording has gaps."""
+"""What the links and the clock did in a run."""
 
 import csv
 from pathlib import Path
@@ -16,16 +16,13 @@ from pidsync_net.results.layout import NOT_RECORDED, Array, Block, Layout
 class LinkReport:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._samples = 0
         # Per link: ticks recorded, samples lost, runs of them, the delays' sum, ticks with a
         # sample, and the ages' sum.
         self._sums = np.zeros((6, len(self._layout.links)))
         self._oldest = np.zeros(len(self._layout.links))
         self._lateness = np.zeros(3)  # Ticks recorded, overruns, and the sum.
         self._worst_lateness = 0.0
-        self._gap_edges: list[tuple[int, int]] = []
         self._was_lost = np.zeros((1, len(self._layout.links)), dtype=bool)
-        self._was_missing = np.zeros((1, len(self._layout.agents)), dtype=bool)
 
     def add_links(self, ages: NDArray[np.int32], delays: NDArray[np.int32]) -> None:
         """Consecutive ticks, as the file holds them: both are NOT_RECORDED in a gap."""
@@ -46,23 +43,13 @@ class LinkReport:
         self._oldest, self._was_lost = np.maximum(self._oldest, ages.max(axis=0)), is_lost[-1:]
 
     def add_timing(self, block: Block) -> None:
-        missing, lateness = np.isnan(block.states[:, :, 0]), np.fmax(block.lateness, 0)
-        self._lateness += (~missing).sum(), (lateness >= self._layout.period).sum(), lateness.sum()
+        lateness = np.fmax(block.lateness, 0)
+        recorded, overruns = (
+            (~np.isnan(block.lateness)).sum(),
+            (lateness >= self._layout.period).sum(),
+        )
+        self._lateness += recorded, overruns, lateness.sum()
         self._worst_lateness = float(lateness.max(initial=self._worst_lateness))
-        edges = np.argwhere(missing != np.vstack([self._was_missing, missing[:-1]])).tolist()
-        ticks = self._layout.ticks_of(block).tolist()
-        self._gap_edges += [(agent, ticks[row]) for row, agent in edges]
-        self._samples = ticks[-1] + 1
-        self._was_missing = missing[-1:]
-
-    def gaps(self) -> list[dict[str, Any]]:
-        """Each stretch for which an agent's samples are missing, with its first and last time."""
-        open_ends = [(agent, self._samples) for agent in np.flatnonzero(self._was_missing).tolist()]
-        edges, period = sorted(self._gap_edges + open_ends), self._layout.period
-        return [
-            {"agent": self._layout.agents[agent], "from": first * period, "to": (end - 1) * period}
-            for (agent, first), (_, end) in zip(edges[::2], edges[1::2], strict=True)
-        ]
 
     def overall(self) -> dict[str, float]:
         figures = self._figures(self._sums.mean(axis=1), self._oldest.max())

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pidsync_net.files.output import reserve_space, writing
 from pidsync_net.results.distance import ClosestApproach
+from pidsync_net.results.gaps import GapReport
 from pidsync_net.results.layout import LINKS, NOT_RECORDED, SAMPLES, Block, Layout
 from pidsync_net.results.link_report import LinkReport
 from pidsync_net.results.outcome import Tally
@@ -31,9 +32,11 @@ class Recorder:
         self._layout, self._path = layout, folder / SAMPLES
         self._links = LinkReport(layout) if layout.links else None
         self._closest = ClosestApproach(layout) if layout.tracks_distance else None
+        self._gaps = GapReport(layout)
         header, size = _batch(layout.empty_block()).schema.serialize(), 0
         for block in Recording(folder, layout).blocks():
             self.tally.add(block, layout)
+            self._gaps.add(block)
             if not layout.is_thinned:
                 self.add_links(block.ages, block.delays)
                 self._report_on(block)
@@ -55,6 +58,7 @@ class Recorder:
         """The next ticks, all of them."""
         self.add_links(block.ages, block.delays)
         self.add_samples(block)
+        self._gaps.add(block)
 
     def add_links(self, ages: NDArray[Any], delays: NDArray[Any]) -> None:
         """Of the next ticks, all of them."""
@@ -62,7 +66,7 @@ class Recorder:
             self._links.add_links(_whole(ages), _whole(delays))
 
     def add_samples(self, block: Block) -> None:
-        """It may skip ticks that are not recorded, not judged, and not needed for distances."""
+        """It has no gaps, and may skip ticks that neither the file nor the summary needs."""
         kept, size = self._layout.kept(block), self._layout.block_ticks
         if np.isnan(kept.inputs[-1:]).any():
             # The sign of a NaN is the one bit that the arithmetic leaves open.
@@ -76,10 +80,10 @@ class Recorder:
 
     def findings(self) -> dict[str, Any]:
         """Keys of the summary, from every tick and agent. Also writes the table of links."""
-        found = dict(self._closest.found) if self._closest else {}
+        found = {"gaps": self._gaps.gaps(), **(self._closest.found if self._closest else {})}
         if self._links and self.tally.samples > 1:
             self._links.write_csv(self._path.with_name(LINKS))
-            found.update(links=self._links.overall(), gaps=self._links.gaps())
+            found.update(links=self._links.overall())
             found.update(timing=self._links.timing() if self._layout.paced else None)
         return found
 

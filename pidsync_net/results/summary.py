@@ -49,9 +49,10 @@ def summarize(design: Design, outcome: Outcome) -> Summary:
         "gains": list(design.gains.values),
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,
-        "warnings": list(design.warnings),
+        **{"diagnosis": None, "silent_links": []},
         **{"links": None, "timing": None, "gaps": [], "least_distance": None, "closest": None},
         **outcome.details,
+        "warnings": [*design.warnings, *outcome.details.get("warnings", ())],
     }
 
 

@@ -92,6 +92,7 @@ class ControlTable(Table):
 class RealtimeTable(Table):
     wait: Annotated[float, Field(ge=0, le=0.9)] = 0.5
     buffer: PositiveSeconds = 30.0
+    transport: Literal["zeromq", "udp"] = "zeromq"
 
 
 class DisturbanceTable(Table):

@@ -3,16 +3,18 @@ import json
 import os
 import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from helpers import ROOT, invoke, is_alive, launch, manual, pidsync, wait_until, write_scenario
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.image import imread
 
+from pidsync_net.experiments import dask_workers
 from pidsync_net.experiments.axes import parse_axis
 from pidsync_net.results.sweep_record import open_sweep
 
@@ -112,6 +114,53 @@ def test_dask_gives_the_same_table():
         remote = pidsync("sweep", *arguments, "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 6
     assert table_of(remote) == table_of(pidsync("sweep", *arguments))
+
+
+@pytest.fixture
+def dask_cluster(monkeypatch):
+    for name in ("_FIRST_WORKER_SECONDS", "_NEXT_WORKER_SECONDS", "_ANSWER_SECONDS"):
+        monkeypatch.setattr(dask_workers, name, 4)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
+def sweep_on(cluster):
+    arguments = [write_scenario(duration=20), "--vary=seed=0:999:1", "--out=s"]
+    result = invoke("sweep", *arguments, "--scheduler", cluster.scheduler_address)
+    assert result.exit_code == 1
+    return result.stderr
+
+
+def test_a_sweep_whose_only_dask_worker_dies_says_so_and_can_resume(dask_cluster):
+    def remove_the_worker():
+        wait_until(Path("s/points.jsonl").exists)
+        dask_cluster.scale(0)
+
+    with ThreadPoolExecutor() as pool:
+        removing = pool.submit(remove_the_worker)
+        said = sweep_on(dask_cluster)
+    removing.result()
+    assert "Warning: --scheduler" in said
+    assert "its last worker is gone, and none joined in 4 s" in said
+    assert "repeat the command" in said
+
+
+def test_a_dask_worker_of_another_version_that_never_answers_is_named(dask_cluster):
+    def make_incompatible(dask_worker):
+        versions = {"packages": {"python": "3.9", "dask": "2021.1", "distributed": "2021.1"}}
+        dask_worker.handlers["versions"] = lambda **_: versions
+        dask_worker.stream_handlers["compute-task"] = lambda **_: None
+
+    with Client(dask_cluster) as client:
+        client.run(make_incompatible)
+    assert "It has distributed 2021.1, and this machine" in sweep_on(dask_cluster)
+
+
+def test_a_dask_worker_with_another_release_is_named(dask_cluster):
+    with Client(dask_cluster) as client:
+        client.run(lambda: setattr(dask_workers, "__version__", "0.0.1"))
+    assert "has pidsync-net 0.0.1" in sweep_on(dask_cluster)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

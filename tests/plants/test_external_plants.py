@@ -1,3 +1,4 @@
+import contextlib
 import json
 import signal
 import socket
@@ -6,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from helpers import LAUNCH, manual, pidsync, recorded, simulated, wait_until, write_scenario
 
@@ -106,6 +108,31 @@ def test_every_plant_is_stopped_however_the_run_ends(live_run, clock, victim, nu
     (run.family[0] if victim == "coordinator" else run.child(victim)).send_signal(number)
     run.wait_until_gone()
     assert stops() == EACH_ONCE
+
+
+def test_every_plant_is_stopped_as_systemd_ends_a_killed_hosts_unit(live_run):
+    assert "\nKillMode=control-group\n" in (LAUNCH / "pidsync-host.service").read_text()
+    run = live_run(ALLOW, agent=carts(), clock="realtime")
+    host = run.child("host")
+    others = host.children(recursive=True)
+    host.kill()
+    for process in others:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.terminate()
+    run.wait_until_gone()
+    assert stops() == EACH_ONCE
+
+
+@pytest.mark.parametrize(("start", "exit_code"), [(4, 1), (60, 0)])
+def test_a_plant_that_is_slow_to_load_is_waited_for_or_named(start, exit_code):
+    slow = "class Slow(Cart):\n def __new__(cls, _): threading.Event().wait(6); return Cart(_)"
+    Path("carts.py").write_text(f"{PLANT}\n{slow}")
+    agent = {"model": "double_integrator", "override": [{"agents": [2], "plant": "carts:Slow"}]}
+    name = write_scenario(agent=agent, timeouts={"start": start, "link": 3})
+    reason = pidsync("run", name, "--allow-plant=carts:Slow", exit_code=exit_code)["reason"]
+    if exit_code:
+        assert "the plant of agent 2 (carts:Slow) is still loading" in reason
+        assert "firewall" not in reason
 
 
 def test_plants_are_stopped_before_a_killed_host_is_replaced(live_run):

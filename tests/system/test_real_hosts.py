@@ -17,47 +17,10 @@ from helpers import (
     wait_until,
     write_scenario,
 )
-from lab import ADDRESSES, CLOCK_OFFSET, HUB, Lab, why_unavailable
-from live import hold, troubled
+from lab import ADDRESSES, CLOCK_OFFSET
+from live import THIRTY, hold, troubled
 
-THIRTY = {
-    "duration": 5,
-    "network": {"topology": "small_world:30"},
-    "agent": {"model": "van_der_pol"},
-    "control": manual(0.5, 2, 3, integral_order=1),
-    "link": {"jitter": "10ms", "loss": 0.1, "override": [{"from": 1, "jitter": 0}]},
-}
 QUICK = {"silence": 4, "lease": 3}
-
-
-@pytest.fixture(scope="session")
-def built_lab(tmp_path_factory):
-    if reason := why_unavailable():
-        pytest.skip(reason)
-    lab = Lab(tmp_path_factory.mktemp("lab"))
-    try:
-        lab.build()
-        yield lab
-    finally:
-        lab.tear_down()
-
-
-@pytest.fixture
-def lab(built_lab):
-    """Every test also shows that its ending leaves no process on any host."""
-    yield built_lab
-    try:
-        built_lab.wait_until_clean()
-    finally:
-        built_lab.sweep_up()
-
-
-@pytest.fixture
-def over_ssh(lab, live_run):
-    def start(hosts=None, **tables):
-        return live_run(lab.hosts_file(**hosts or {}), prefix=lab.inside("hub"), **tables)
-
-    return start
 
 
 def in_hub(lab, *arguments):
@@ -74,35 +37,6 @@ def test_thirty_agents_over_ssh_give_the_same_bits_as_on_one_machine(lab):
         ADDRESSES.values(), 10
     )
     assert samples_file(summary) == samples_file(pidsync("run", name))
-
-
-def test_so_does_a_launch_by_mpirun(lab, live_run):
-    pidsync("keygen", "keys", "--host=node")
-    listening = [f"--listen={HUB}:7400", "--expect-hosts=3", "--keys=keys"]
-    run = live_run(*listening, prefix=lab.inside("hub"), wait=False, **THIRTY)
-    mpirun = [
-        "mpirun",
-        "--allow-run-as-root",
-        "--bind-to",
-        "none",
-        "--host",
-        ",".join(ADDRESSES.values()),
-    ]
-    mpirun += [
-        "--mca",
-        "plm_rsh_args",
-        f"-F {lab.ssh_config}",
-        "--mca",
-        "plm_rsh_no_tree_spawn",
-        "1",
-    ]
-    host = [*COMMAND, "host", f"--join={HUB}:7400", f"--key={Path('keys/node.key').resolve()}"]
-    subprocess.run(
-        [*lab.inside("hub"), *mpirun, *host], check=True, timeout=120, stdin=subprocess.DEVNULL
-    )
-    summary = run.result()[1]
-    assert {host["address"] for host in summary["hosts"]} == set(ADDRESSES.values())
-    assert samples_file(summary) == samples_file(pidsync("simulate", run.folder / "scenario.toml"))
 
 
 def test_real_delay_shows_in_the_sample_age_and_a_wrong_clock_does_not(lab, over_ssh):
@@ -198,6 +132,8 @@ def test_a_cut_between_two_hosts_does_not_hang_lockstep(lab, over_ssh):
         code, summary = run.result()
     assert code == 1
     assert "no agent has moved" in summary["reason"]
+    assert summary["diagnosis"] == "silent_links"
+    assert {x["from"] + x["to"] for x in summary["silent_links"]} <= {"12", "21"}
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
@@ -218,6 +154,7 @@ def test_doctor_measures_round_trips_and_offsets(lab):
     trips = {link["from"] + link["to"]: link["round_trip"] for link in found["links"]}
     assert trips.keys() == {"ab", "ac", "ba", "bc", "ca", "cb"}
     assert all((seconds > 0.038) == ("b" in pair) for pair, seconds in trips.items())
+    assert all(link["udp_round_trip"] > 0 for link in found["links"])
     assert found["hosts"][2]["clock_offset"] == pytest.approx(CLOCK_OFFSET, abs=0.01)
 
 
@@ -235,6 +172,15 @@ def test_doctor_names_both_ends_of_a_blocked_link(lab):
         reason = in_hub(lab, "doctor", lab.hosts_file(), "--timeout=4")["reason"]
     assert f"on host a cannot reach agent c on host c at {ADDRESSES['c']}:" in reason
     assert "host b" not in reason
+
+
+def test_doctor_warns_of_a_firewall_that_stops_only_udp(lab):
+    with lab.filtered("a", "meta l4proto udp drop", "c"):
+        found = in_hub(lab, "doctor", lab.hosts_file())
+    (warning,) = found["warnings"]
+    assert found["status"] == "finished"
+    assert "on host a cannot reach agent c on host c" in warning
+    assert "for UDP too" in warning
 
 
 def test_a_full_disk_gives_a_clear_error_and_a_readable_recording(lab):

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pidsync_net.files.output import without_nan
+from pidsync_net.results.diagnosis import cause_and_cure
 from pidsync_net.results.figures.run import overlay, paper_figures
 from pidsync_net.results.figures.sweep import sweep_figure
 from pidsync_net.results.layout import DESIGN, SCENARIO, SUMMARY
@@ -135,6 +136,8 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Samples lost": f"{links['loss']:.1%}" if links.get("loss") else "",
         "Mean sample age": _time(links.get("mean_age")),
         "Ticks overrun": f"{timing['overrun_share']:.2%}" if timing else "",
+        "Cause": cause_and_cure(summary)[0] if summary.get("diagnosis") else "",
+        "Silent links": str(len(summary.get("silent_links") or ()) or ""),
         "Least distance": _number(summary.get("least_distance")),
     }
 

@@ -1,50 +1,21 @@
-"""An agent's links: one socket that all neighbours send to, and one to each of them."""
+"""The exchange of samples with an agent's neighbours, over any carrier."""
 
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from operator import add
-from typing import TypedDict
 
 import zmq
-import zmq.backend
 
+from pidsync_net.runtime.agent.carrier import Carrier, Peer, Send
 from pidsync_net.runtime.agent.mailbox import Mailbox
-from pidsync_net.runtime.transport import wire
-from pidsync_net.runtime.transport.wire import (
-    HEADER_BYTES,
-    Credentials,
-    Endpoint,
-    Socket,
-    pack_header,
-    unpack_header,
-)
+from pidsync_net.runtime.transport.wire import HEADER_BYTES, NO_WAIT, pack_header, unpack_header
 
 # Takes one tick's sample: the link, the stamp, the message, and the byte at which it begins.
 Take = Callable[[int, int, bytes, int], None]
 
 _NOTHING_YET = -2
 _NEVER = 2**62
-_NO_WAIT, _EVENTS = int(zmq.NOBLOCK), int(zmq.EVENTS)
-# In real time, samples that wait this long for a neighbour are of no more use to it.
-_REALTIME_QUEUE = 100
-# The compiled method, without pyzmq's Python wrapper around it.
-_send_frame = zmq.backend.Socket.send
-
-
-class Peer(TypedDict):
-    """How to reach a neighbour. A token is a secret that only a link's two ends know.
-
-    A neighbour that is lost has no endpoint. Lockstep waits for it unless it is `dropped`. On a
-    one-way edge, samples go back against its direction only to pace lockstep, and are not used.
-    """
-
-    name: str
-    endpoint: Endpoint | None
-    dropped: bool
-    is_heard: bool
-    listens: bool
-    send_token: int
-    receive_token: int
 
 
 class Neighbours:
@@ -55,25 +26,25 @@ class Neighbours:
 
     def __init__(
         self,
-        inbox: Socket,
-        credentials: Credentials,
+        carrier: Carrier,
+        is_paced: bool,
         peers: list[Peer],
         lags: list[int],
         mailbox: Mailbox,
         first_tick: int,
         idle: Callable[[], None],
     ) -> None:
-        self.inbox, self.mailbox = inbox, mailbox
+        self.carrier, self.mailbox, self.peers = carrier, mailbox, peers
         self.dropped = 0
         # For each link, the newest stamp that has come.
         self.received = [_NOTHING_YET] * len(peers)
         self.lags, self._usual_lags = lags.copy(), lags
         self.next_stamp = first_tick
-        self._credentials, self._peers, self._idle = credentials, peers, idle
+        self._is_paced, self._idle = is_paced, idle
         self._link_of = {peer["receive_token"]: link for link, peer in enumerate(peers)}
-        self._outboxes: dict[int, tuple[int, Socket]] = {}
-        self._audience: list[tuple[int, int, Socket]] = []
-        self._links, self._recv, self._store = range(len(peers)), inbox.recv, mailbox.store
+        self._outboxes: dict[int, tuple[int, Send]] = {}
+        self._audience: list[tuple[int, int, Send]] = []
+        self._links, self._store = range(len(peers)), mailbox.store
         self._one_tick, self._needed = HEADER_BYTES + mailbox.bytes_a_tick, list[int]()
         for peer in peers:
             self.relink(peer)
@@ -81,21 +52,21 @@ class Neighbours:
     def relink(self, peer: Peer) -> None:
         """Takes news of a neighbour. A greeting tells it from which stamp on it will hear us."""
         link = self._link_of[peer["receive_token"]]
-        if link in self._outboxes:
-            self._outboxes.pop(link)[1].close()
-            self._audience = [each for each in self._audience if each[0] != link]
+        self._outboxes.pop(link, None)
+        self._audience = [each for each in self._audience if each[0] != link]
         if peer["dropped"] or self.lags[link] == _NEVER:
             first_missing = max(0, self.received[link] + 1)
             self.mailbox.set_hole(link, first_missing, _NEVER if peer["dropped"] else first_missing)
         self.lags[link] = _NEVER if peer["dropped"] else self._usual_lags[link]
-        if peer["endpoint"] is not None:
-            socket = wire.new_socket(self.inbox.context, zmq.PUSH)
-            # Lockstep bounds what is in flight by itself, and must lose none of it.
-            socket.sndhwm = _REALTIME_QUEUE if self._credentials["paced"] else 0
-            wire.connect(socket, peer["endpoint"], self._credentials["keys"])
-            self._outboxes[link] = peer["send_token"], socket
-            if peer["listens"] or not self._credentials["paced"]:
+        if send := self.carrier.connect(link, peer):
+            self._outboxes[link] = peer["send_token"], send
+            if peer["listens"] or not self._is_paced:
                 self._audience.append((link, *self._outboxes[link]))
+            self.send_to(link, self.next_stamp, b"")
+
+    def greet_again(self) -> None:
+        """For real time, where nothing else is sent twice."""
+        for link in self._outboxes:
             self.send_to(link, self.next_stamp, b"")
 
     def wait_for_greetings(self) -> None:
@@ -104,8 +75,8 @@ class Neighbours:
 
     def awaited(self, tick: int) -> list[str]:
         """The neighbours that have not greeted, or whose sample this tick needs in lockstep."""
-        needs = self._needed + [-1] * (len(self._peers) - len(self._needed))
-        links = zip(self._peers, self.received, self.lags, needs, strict=True)
+        needs = self._needed + [-1] * (len(self.peers) - len(self._needed))
+        links = zip(self.peers, self.received, self.lags, needs, strict=True)
         return [
             peer["name"]
             for peer, stamp, lag, needed in links
@@ -145,24 +116,25 @@ class Neighbours:
     def send(self, tick: int) -> None:
         """The samples from `next_stamp` to this tick. It never waits: a full queue loses them."""
         first, self.next_stamp, body = self.next_stamp, tick + 1, b""
-        for link, token, socket in self._audience:
+        for link, token, send in self._audience:
             if not body or self.mailbox.shares_integrals:
                 body = (
                     self.mailbox.packed(link, tick) if first == tick else self._batch(link, first)
                 )
             try:  # noqa: SIM105 (contextlib.suppress costs too much here)
-                _send_frame(socket, pack_header(token, first) + body, _NO_WAIT)
+                send(pack_header(token, first) + body, NO_WAIT)
             except zmq.Again:
                 pass
 
     def send_to(self, link: int, stamp: int, samples: bytes) -> None:
-        token, socket = self._outboxes[link]
-        socket.send(pack_header(token, stamp) + samples, _NO_WAIT)
+        token, send = self._outboxes[link]
+        with suppress(zmq.Again):
+            send(pack_header(token, stamp) + samples, NO_WAIT)
 
     def receive(self, take: Take) -> bool:
         """Hands each tick of the next message to `take`. False if none came in time with news."""
         try:
-            frame = self._recv()
+            frame = self.carrier.recv()
             token, stamp = unpack_header(frame)
             link = self._link_of[token]
             if len(frame) == self._one_tick and stamp - 1 == self.received[link]:
@@ -186,7 +158,7 @@ class Neighbours:
             self._idle()
 
     def _send_and_receive(self, tick: int) -> None:
-        if self.next_stamp <= tick and not self.inbox.get(_EVENTS):
+        if self.next_stamp <= tick and not self.carrier.has_frame():
             self.send(tick)
         self.receive_or_idle(self._store)
 

@@ -1,11 +1,10 @@
 """The real-time clock: absolute deadlines, and no stalling on a neighbour."""
 
-from collections import deque
+from collections import Counter, deque
 from time import monotonic, sleep
 
-import zmq
-
 from pidsync_net.engine.link_model import LOST, admit
+from pidsync_net.runtime.agent.link_health import LinkHealth
 from pidsync_net.runtime.agent.parts import ITSELF, AgentParts
 
 _MOST_EARLY = 100_000
@@ -16,13 +15,19 @@ class RealtimeClock:
     """Tick k is due at `start` + k·period on the coordinator's clock. Ours is `offset` ahead."""
 
     def __init__(
-        self, agent: AgentParts, start: float, offset: "memoryview[float]", wait: float
+        self,
+        agent: AgentParts,
+        start: float,
+        offset: "memoryview[float]",
+        wait: float,
+        health: LinkHealth,
     ) -> None:
         self._agent, self._start, self._offset, self._wait = agent, start, offset, wait
-        self._poller = zmq.Poller()
-        self._poller.register(agent.neighbours.inbox, zmq.POLLIN)
+        self._health = health
         # Samples from neighbours that are already a tick or more ahead.
         self._early: deque[tuple[int, int, bytes, int]] = deque(maxlen=_MOST_EARLY)
+        # By link, how many samples of earlier ticks have come in this one.
+        self._late: Counter[int] = Counter()
         # A ring by stamp of each link's emulated delay, which starts when the sample arrives.
         self._delays = [(LOST,) * agent.net.links.count] * (agent.net.ring_mask + 1)
         self._tick = agent.ticks.start
@@ -31,22 +36,28 @@ class RealtimeClock:
         self._longest_wait = agent.client.wait_ms / 1000
         # A blocking receive costs less than a poll and a receive, but has a fixed time-out.
         milliseconds = max(1, min(agent.client.wait_ms, int(500 * wait * agent.net.period)))
-        agent.neighbours.inbox.rcvtimeo, self._time_out = milliseconds, milliseconds / 1000
+        agent.neighbours.carrier.set_timeout(milliseconds)
+        self._time_out = milliseconds / 1000
 
     def run(self) -> None:
         """Until the last tick or a halt."""
         agent, net, rows = self._agent, self._agent.net, self._agent.telemetry.rows
         publish, update, advance, _ = agent.stages
+        listening_since = agent.ticks.start
         for tick in agent.ticks:
             deadline = self._start + tick * net.period + self._offset[0]
             self._sleep_until(deadline)
             publish(net, ITSELF, tick)
             self._delays[tick & net.ring_mask] = delays = tuple(net.links.delay)
             is_missed = monotonic() >= deadline + net.period
-            if not is_missed:
+            if is_missed:
+                listening_since = tick + 1
+            else:
                 agent.neighbours.next_stamp = tick
                 agent.neighbours.send(tick)
-                self._collect(tick, deadline + self._wait * net.period)
+                is_complete = self._collect(tick, deadline + self._wait * net.period)
+                if not is_complete or self._late or self._health.silent:
+                    self._note_health(listening_since, tick)
             held = net.inputs[0]
             if update(net, ITSELF, tick):
                 return
@@ -66,8 +77,8 @@ class RealtimeClock:
         if remaining > 0.0:
             sleep(remaining)
 
-    def _collect(self, tick: int, until: float) -> None:
-        """Takes what has come, and waits until `until` at most for the rest of this tick's."""
+    def _collect(self, tick: int, until: float) -> bool:
+        """Takes what has come, and waits until `until` at most for this tick's. True if all did."""
         neighbours, take, self._tick = self._agent.neighbours, self._take, tick
         if self._early:
             for _ in range(len(self._early)):
@@ -80,20 +91,32 @@ class RealtimeClock:
                 elif until - now > self._time_out or self._poll(until - now):
                     neighbours.receive(take)
                 elif now >= until:
-                    return
+                    return False
                 if now >= until and (read_late := read_late + 1) == _MOST_READ_LATE:
-                    return
+                    return False
+        return True
+
+    def _note_health(self, listening_since: int, tick: int) -> None:
+        neighbours = self._agent.neighbours
+        self._health.note(listening_since, tick, neighbours.received, neighbours.is_expected)
+        for link, count in self._late.items():
+            if listening_since < tick and neighbours.peers[link]["uses_tcp"]:
+                self._health.note_burst(link, count)
+        self._late.clear()
 
     def _poll(self, seconds: float) -> bool:
         """Whether a message has come. Polling counts whole milliseconds, so a fraction is slept."""
-        if 0.0 < seconds < 0.001 and not self._poller.poll(0):
+        has_frame = self._agent.neighbours.carrier.has_frame
+        if 0.0 < seconds < 0.001 and not has_frame(0):
             sleep(seconds)
-        return bool(self._poller.poll(max(0, int(1000 * seconds))))
+        return has_frame(max(0, int(1000 * seconds)))
 
     def _take(self, link: int, stamp: int, frame: bytes, at: int) -> None:
         net, tick = self._agent.net, self._tick
         if link >= net.links.remote:
             return
+        if stamp < tick:
+            self._late[link] += 1
         if stamp > tick:
             self._early.append((link, stamp, frame, at))
         elif tick - stamp <= net.links.oldest_usable[link]:

@@ -1,4 +1,4 @@
-"""Refuses agents that a machine cannot hold, before any of them starts."""
+"""Refuses what a machine or a datagram cannot hold, before any agent starts."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pidsync_net.errors import InputError, located
 from pidsync_net.machine import memory_bytes
 from pidsync_net.processes import allow_descriptors
+from pidsync_net.runtime.transport.wire import HEADER_BYTES
+from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.scenario import Scenario
 
 _BYTES_PER_AGENT = 4 * 2**20
@@ -42,3 +44,16 @@ def require_room(degrees: Sequence[int], memory: int, allowed: int, machine: str
         f"{len(degrees):,} agent processes are too many for {machine}. They need {lack}. "
         "Use `pidsync simulate`, or more hosts."
     )
+
+
+def require_samples_fit(plan: Plan) -> None:
+    settings, widths = plan.scenario.settings, plan.program["widths"]
+    if settings.clock == "realtime" and settings.realtime.transport == "udp":
+        from pidsync_net.runtime.transport.datagrams import LARGEST_DATAGRAM, OVERHEAD
+
+        size = OVERHEAD + HEADER_BYTES + 8 * (widths["sample"] + widths["shared"])
+        if size > LARGEST_DATAGRAM:
+            raise InputError(
+                f"{plan.scenario.source}: realtime.transport: a sample takes {size:,} bytes, and a "
+                f'datagram holds {LARGEST_DATAGRAM:,}. Use "zeromq", or fewer axes or integrals.'
+            )

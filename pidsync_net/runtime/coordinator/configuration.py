@@ -1,14 +1,16 @@
 """The specs that the coordinator hands out. Each process is told only what it needs."""
 
+import json
 import math
 import os
 import secrets
 from collections import defaultdict
 from dataclasses import asdict
+from functools import partial
 
-from pidsync_net.runtime.agent.neighbours import Peer
+from pidsync_net.runtime.agent.carrier import Peer
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
-from pidsync_net.runtime.transport.wire import Endpoint
+from pidsync_net.runtime.transport.wire import SESSION_BYTES, Endpoint
 from pidsync_net.scenario.times import ticks_in
 
 _MONITOR = ""
@@ -28,6 +30,9 @@ class Configurator:
         settings, layout = group.plan.scenario.settings, group.folder.layout
         self._buffer_ticks = ticks_in(settings.realtime.buffer, layout.period)
         self._intake: Endpoint | None = None
+        self._sessions: dict[tuple[str, str], bytes] = defaultdict(
+            partial(secrets.token_bytes, SESSION_BYTES)
+        )
 
     def configure_monitor(self) -> None:
         group, layout = self._group, self._group.folder.layout
@@ -37,6 +42,7 @@ class Configurator:
             "spec",
             folder=os.fsencode(group.folder.path),
             layout=asdict(layout),
+            summary_if_orphaned=json.dumps(group.folder.summary_if_orphaned),
             tokens=[self._tokens[name, _MONITOR] for name in self.specs],
             absent=[self._index[name] for name in self.dropped],
             patience=min(self._buffer_ticks if layout.paced else math.inf, layout.ticks + 1),
@@ -54,6 +60,10 @@ class Configurator:
     ) -> None:
         """With a `start`, the run is under way, and the agent goes on from this tick and state."""
         group, layout, spec = self._group, self._group.folder.layout, self.specs[name]
+        for other in group.plan.partners(spec) if start is not None else ():
+            # Its counters begin again, so what went with the old ones must not.
+            self._sessions.pop((name, other), None)
+            self._sessions.pop((other, name), None)
         queued = (
             math.ceil(self._buffer_ticks / layout.report_ticks) if layout.paced else _QUEUED_REPORTS
         )
@@ -85,9 +95,13 @@ class Configurator:
         """What `name` needs to know of its neighbour."""
         group = self._group
         way = "near" if group.host_of[name] is group.host_of[other] else "far"
+        ends = [group.agents[x].said["hello"][way] for x in (other, name) if x not in self.lost]
         return Peer(
             name=other,
-            endpoint=None if other in self.lost else group.agents[other].said["hello"][way],
+            endpoint=None if other in self.lost else ends[0],
+            uses_tcp=group.transport == "zeromq" and any(end["port"] for end in ends),
+            send_session=self._sessions[name, other],
+            receive_session=self._sessions[other, name],
             dropped=other in self.dropped,
             is_heard=(other, name) in self._arcs,
             listens=(name, other) in self._arcs,

@@ -18,8 +18,27 @@ from pidsync_net.runtime.coordinator.start_barrier import get_ready, wait_for
 from pidsync_net.scenario.scenario import build_scenario
 from pidsync_net.version import __version__
 
+# By then the hosts are known to reach each other.
+_MOST_UDP_SECONDS = 4.0
+
 
 def examine(hosts: HostsFile, path: Path, seconds: float) -> dict[str, Any]:
+    """Only some runs need UDP, so a link that lacks it is a warning."""
+    found = _examine(hosts, path, seconds, seconds, {})
+    if found["reason"]:
+        return found | {"warnings": []}
+    keys = {"clock": "realtime", "realtime": {"transport": "udp"}}
+    over_udp = _examine(hosts, path, seconds, min(seconds, _MOST_UDP_SECONDS), keys)
+    trips = {(x["from"], x["to"]): x["round_trip"] for x in over_udp["links"]}
+    for link in found["links"]:
+        link["udp_round_trip"] = trips.get((link["from"], link["to"]))
+    problem = over_udp["reason"]
+    return found | {"warnings": [f'realtime.transport = "udp" fails: {problem}'] if problem else []}
+
+
+def _examine(
+    hosts: HostsFile, path: Path, seconds: float, link_seconds: float, keys: dict[str, Any]
+) -> dict[str, Any]:
     # A probe has its host's name. A network needs two, so a lone host gets a second.
     probes = {host.name: [host.name] for host in hosts.host}
     if len(probes) == 1:
@@ -31,7 +50,8 @@ def examine(hosts: HostsFile, path: Path, seconds: float) -> dict[str, Any]:
         "network": {"edges": [list(pair) for pair in pairs]},
         "agent": {"model": "double_integrator"},
         "control": {"method": "uncoupled"},
-        "timeouts": {"start": 2 * seconds, "link": seconds},
+        "timeouts": {"start": 2 * seconds, "link": link_seconds},
+        **keys,
     }
     scenario = build_scenario(document, path)
     plan, problem = design(scenario).plan, None

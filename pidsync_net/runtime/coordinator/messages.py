@@ -7,7 +7,7 @@ from pidsync_net.runtime.transport.wire import Message
 _ENDPOINT = {"machine": str, "port": int, "key?": str}
 _ON_AGENT = {"agent": str, "detail": int}
 # A field whose name ends in ? may be left out, or be nil.
-_STATUS = {"tick?": int, "awaited?": [str], "dropped?": int}
+_STATUS = {"tick?": int, "awaited?": [str], "dropped?": int, "late?": int, "stalls?": int}
 _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
     "host": {
         "hello": {
@@ -20,6 +20,7 @@ _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
         },
         "ping": dict.fromkeys(("sent", "round_trip", "offset", "drift"), float),
         "synced": {},
+        "leaving": {"reason": str},
         "started": _ON_AGENT,
         "exited": _ON_AGENT,
         "refused": {"agent": str, "detail": str},
@@ -29,7 +30,11 @@ _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
         "ready": {},
         "alive": _STATUS,
         "failed": {"reason": str},
-        "done": {"round_trips?": [float]},
+        "loading": {},
+        "loaded": {},
+        "outage": {"source": str, "start": int, "stop?": int},
+        "host_ended": {},
+        "done": {"round_trips?": [float], **_STATUS},
     },
     "monitor": {
         "hello": {"intake?": _ENDPOINT, "problem?": str},
@@ -38,7 +43,7 @@ _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
         "progress": {"tally": dict},
         "checkpoint": {"agent": str, "tick": int, "state?": [float]},
         "failed": {"reason": str},
-        "done": {"halt?": dict, "findings": dict},
+        "done": {"halt?": dict, "tally": dict, "findings": dict},
     },
 }
 

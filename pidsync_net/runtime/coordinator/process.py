@@ -1,14 +1,18 @@
 """The coordinator: gets the network ready, starts it, and watches over the run."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 from pidsync_net.engine.halt import Halt
 from pidsync_net.errors import PidsyncError
 from pidsync_net.results.folder import RunFolder
+from pidsync_net.results.gaps import GapReport
 from pidsync_net.results.outcome import Outcome, Progress, Tally
+from pidsync_net.results.recording import Recording
 from pidsync_net.runtime.coordinator.cluster import Cluster
 from pidsync_net.runtime.coordinator.configuration import Configurator
+from pidsync_net.runtime.coordinator.outages import Outages
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.recovery import Recovery
 from pidsync_net.runtime.coordinator.registry import Entry
@@ -18,6 +22,12 @@ from pidsync_net.runtime.transport.wire import Message
 from pidsync_net.scenario.plan import Plan
 
 _LEAD, _LEAD_PER_AGENT = 0.1, 0.001
+# A single cut stalls a link once. Loss does it again and again.
+_STALLS_THAT_SHOW_LOSS = 3
+_TRY_UDP = (
+    "Samples between hosts stalled again and again, and then came in bursts, as when TCP repeats "
+    'lost packets. With realtime.transport = "udp", a lost sample holds up no other.'
+)
 
 
 class Coordinator:
@@ -25,6 +35,7 @@ class Coordinator:
         self._began = time.monotonic()
         self._group = ProcessGroup(plan, folder, cluster)
         self._configurator = Configurator(self._group)
+        self._outages = Outages(folder)
         self._progress, self._tally = progress, Tally()
         self._started: float | None = None
         self._recovery: Recovery | None = None
@@ -40,8 +51,9 @@ class Coordinator:
             interrupted = True
         finally:
             ended = time.monotonic()
-            for _, message in self._group.shut_down(self._started is not None):
-                self._note_progress(message)
+            with suppress(KeyboardInterrupt):  # It is ending as fast as it can.
+                self._group.shut_down(self._started is not None, self._take_note)
+        details = self._details()
         started = self._started or ended
         halt = self._group.monitor.said.get("done", {}).get("halt")
         return Outcome(
@@ -51,7 +63,7 @@ class Coordinator:
             halt=halt and Halt(**halt),
             failure=failure,
             interrupted=interrupted,
-            details=self._details(),
+            details=details,
         )
 
     def _start(self) -> float:
@@ -68,37 +80,63 @@ class Coordinator:
 
     def _oversee(self, start: float) -> None:
         group = self._group
-        self._recovery = Recovery(group, self._configurator, start)
-        watchdog = Watchdog(group, self._recovery, start)
+        self._recovery = Recovery(group, self._configurator, self._outages, start)
+        watchdog = Watchdog(group, self._recovery, self._outages, start)
         while "done" not in group.monitor.said:
             for entry, message in group.messages():
+                self._take_note(entry, message)
                 if entry is group.monitor:
                     self._heed_monitor(message)
                 self._recovery.heed(entry, message)
             watchdog.check()
 
     def _heed_monitor(self, message: Message) -> None:
-        self._note_progress(message)
         if trouble := message.get("reason") or message.get("problem"):
             raise PidsyncError(trouble)
         if message["type"] == "hello":
             self._configurator.configure_monitor()
 
-    def _note_progress(self, message: Message) -> None:
-        if message["type"] == "progress":
+    def _take_note(self, entry: Entry, message: Message) -> None:
+        if entry is self._group.monitor and "tally" in message:
             self._tally = Tally(**message["tally"])
             self._progress(self._tally)
+        elif message["type"] == "outage" and message["source"] in self._group.agents:
+            with suppress(PidsyncError):  # A full disk is the monitor's to report.
+                self._outages.note(
+                    message["source"], entry.name, message["start"], message.get("stop")
+                )
 
     def _details(self) -> dict[str, Any]:
         group = self._group
-        losses = self._recovery.details() if self._recovery else {}
+        findings = group.monitor.said.get("done", {}).get("findings") or self._read_recording()
+        if findings.get("timing"):
+            findings["timing"]["late_samples"] = sum(self._figures("late"))
+        suffers_from_loss = max(self._figures("stalls"), default=0) >= _STALLS_THAT_SHOW_LOSS
         return {
-            **group.monitor.said.get("done", {}).get("findings", {}),
+            **findings,
+            "warnings": [_TRY_UDP] if suffers_from_loss else [],
+            "silent_links": self._outages.listed(self._tally.samples - 1),
             "agent_pids": [group.pids[name] for name in group.agents if name in group.pids],
             "dropped_messages": group.registry.dropped_in_all(),
             "hosts": [describe_host(group, host) for host in group.registry.of("host")],
-            **{"lost_agents": [], "restarts": {}, "parts": None, **losses},
+            **{"lost_agents": [], "restarts": {}, "parts": None},
+            **(self._recovery.details() if self._recovery else {}),
         }
+
+    def _figures(self, name: str) -> list[int]:
+        """Each agent's latest count."""
+        said = (entry.said for entry in self._group.agents.values())
+        return [(each.get("done") or each.get("alive") or {}).get(name) or 0 for each in said]
+
+    def _read_recording(self) -> dict[str, Any]:
+        """In place of a monitor that could not give its findings."""
+        folder = self._group.folder
+        gaps = GapReport(folder.layout)
+        with suppress(PidsyncError):
+            for block in Recording(folder.path, folder.layout).blocks():
+                gaps.add(block)
+                self._tally.add(block, folder.layout)
+        return {"gaps": gaps.gaps()}
 
 
 def describe_host(group: ProcessGroup, host: Entry) -> dict[str, Any]:

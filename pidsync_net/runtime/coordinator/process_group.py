@@ -3,13 +3,13 @@
 import math
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from pidsync_net.processes import Child, allow_descriptors, describe_exit, module_command
 from pidsync_net.results.folder import RunFolder
 from pidsync_net.runtime.coordinator.cluster import Cluster
 from pidsync_net.runtime.coordinator.registry import Entry, Registry
-from pidsync_net.runtime.coordinator.ssh import hint_for
+from pidsync_net.runtime.coordinator.ssh import hint_for, is_broken_session
 from pidsync_net.runtime.host.process import HostOrder
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import Site
@@ -17,8 +17,10 @@ from pidsync_net.runtime.transport.ipc_folder import remove_abandoned_ipc_folder
 from pidsync_net.runtime.transport.wire import Credentials, Endpoint, Message
 from pidsync_net.scenario.plan import Plan
 
+Heed = Callable[[Entry, Message], None]
+
 _POLL_MS = 100
-_GRACE = 2.0
+_GRACE, _MONITOR_GRACE = 2.0, 4.0
 _HEARTBEATS_A_SECOND = 100
 
 
@@ -27,6 +29,8 @@ class ProcessGroup:
         allow_descriptors(2**16)
         self.plan, self.folder, self.cluster = plan, folder, cluster
         self.timeouts = plan.scenario.settings.timeouts
+        realtime = plan.scenario.settings.realtime
+        self.transport = realtime.transport if folder.layout.paced else "zeromq"
         # A thousand agents that each showed life every second would do little else.
         usual = max(1.0, len(plan.agents) / _HEARTBEATS_A_SECOND)
         self.heartbeat = min(usual, self.timeouts.silence / 4, self.timeouts.lease / 4)
@@ -118,6 +122,7 @@ class ProcessGroup:
                 agents=alike,
                 allowed=theirs,
                 program=self.plan.program,
+                transport=self.transport,
                 degrees=[len(self.plan.partners(specs[name])) for name in alike],
             )
 
@@ -130,48 +135,72 @@ class ProcessGroup:
                 if message["type"] == "started":
                     self.pids[message["agent"]] = message["detail"]
             elif message["type"] == "ping":
-                self.registry.send(entry, "pong", sent=message["sent"], stamped=time.monotonic())
+                self.registry.send_once(
+                    entry, "pong", sent=message["sent"], stamped=time.monotonic()
+                )
             elif message["type"] == "hello":
                 self._greet(entry, message)
             yield entry, message
         if (now := time.monotonic()) >= self._next_lease:
             self._next_lease = now + self.heartbeat
             for host in self.registry.of("host"):
-                self.registry.send(host, "lease")  # This also finds a connection that has closed.
+                self.registry.send_once(host, "lease")
         self._report_refusals()
 
     def ending_of(self, entry: Entry) -> str | None:
         """How a child of ours ended, if it has."""
         if entry not in self.children or (code := self.children[entry].exit_code()) is None:
             return None
-        if entry is self.monitor and code == 0:
-            return None  # It has finished, and its last message is on the way.
-        if words := self.children[entry].last_words():
+        words = self.children[entry].last_words() if code > 0 else ""
+        # ssh gives 255 when the remote command is killed, as well as when its connection breaks.
+        if code == 255 and entry.line is not None:
+            return None if is_broken_session(words) else "was killed."
+        if words:
             return f'ended with "{words}". {hint_for(words)}'.strip()
-        # ssh gives 255 when the remote command is killed, as well as when the connection breaks.
         return (
             "was killed, or lost its ssh connection." if code == 255 else f"{describe_exit(code)}."
         )
 
-    def shut_down(self, has_started: bool) -> list[tuple[Entry, Message]]:
+    def shut_down(self, has_started: bool, heed: Heed = lambda *_: None) -> None:
         """Hosts first, so that the monitor still takes their agents' last reports."""
+        registry, monitor = self.registry, self.monitor
+        launched = [child for entry, child in self.children.items() if entry is not monitor]
+
+        def have_hosts_stopped() -> bool:
+            untold = [host for host in registry.of("host") if host.channel.unacknowledged]
+            have_ended = all(child.exit_code() is not None for child in launched)
+            return have_ended and all(map(self.ending_of, untold))
+
         try:
-            for entry in self.registry.of("host"):
-                self.registry.send(entry, "stop")
-            hosts = [child for entry, child in self.children.items() if entry is not self.monitor]
-            for child in hosts:
-                child.ask_to_stop()
+            for host in registry.of("host"):
+                registry.send(host, "stop")
             deadline = time.monotonic() + _GRACE
-            for child in hosts:
+            for child in launched:
+                child.ask_to_stop()
+            self._listen_until(have_hosts_stopped, deadline, heed)
+            for child in launched:
                 child.end(max(0.0, deadline - time.monotonic()))
-            if self.monitor in self.children:
-                self.children[self.monitor].end(_GRACE * has_started)
-            return list(self.registry.receive(0))
+            if has_started:
+                registry.send(monitor, "stop")
+                self._listen_until(
+                    lambda: bool(
+                        {"done", "failed"} & monitor.said.keys() or self.ending_of(monitor)
+                    ),
+                    time.monotonic() + _MONITOR_GRACE,
+                    heed,
+                )
+            if monitor in self.children:
+                self.children[monitor].end(_GRACE if "done" in monitor.said else 0.0)
         finally:
             for child in self.children.values():
                 child.ask_to_stop()
             wire.close(self._context)
             remove_abandoned_ipc_folders()  # That of a host which had to be killed.
+
+    def _listen_until(self, condition: Callable[[], bool], deadline: float, heed: Heed) -> None:
+        while not condition() and time.monotonic() < deadline:
+            for entry, message in self.registry.receive(10):
+                heed(entry, message)
 
     def _greet(self, entry: Entry, hello: Message) -> None:
         if entry.role == "host":

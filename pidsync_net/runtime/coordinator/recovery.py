@@ -7,6 +7,7 @@ from typing import Any
 from pidsync_net.errors import PidsyncError, listing
 from pidsync_net.processes import describe_exit
 from pidsync_net.runtime.coordinator.configuration import Configurator
+from pidsync_net.runtime.coordinator.outages import Outages
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.registry import Entry
 from pidsync_net.runtime.transport.wire import Message
@@ -16,8 +17,11 @@ _RETRY = 1.0
 
 
 class Recovery:
-    def __init__(self, group: ProcessGroup, configurator: Configurator, start: float) -> None:
+    def __init__(
+        self, group: ProcessGroup, configurator: Configurator, outages: Outages, start: float
+    ) -> None:
         self._group, self._configurator, self._start = group, configurator, start
+        self._outages = outages
         self._policy = group.plan.scenario.settings.on_agent_loss
         self._restarts: Counter[str] = Counter()
         self._attempts: Counter[str] = Counter()
@@ -44,7 +48,7 @@ class Recovery:
     def lose_agent(self, name: str, how: str, has_exited: bool) -> None:
         host = self._group.host_of[name]
         if name not in self._configurator.lost:
-            self._note("agent_lost", f"agent {name} {how}", agent=name)
+            self._note("agent_lost", f"agent {name} {how}", [name], agent=name)
         if self._policy != "restart" or self._attempts[name] >= _MOST_RESTARTS:
             self._given_up.add(name)
         self._take_out([name])
@@ -57,7 +61,7 @@ class Recovery:
     def lose_host(self, host: Entry, how: str) -> None:
         names = self._agents_on(host)
         carried = f" with agent(s) {listing(names)}" if host.key and names else ""
-        self._note("host_lost", f"{host}{carried} {how}", host=host.name)
+        self._note("host_lost", f"{host}{carried} {how}", names, host=host.name)
         self._group.registry.disconnect(host)
         self.lost_hosts.add(host)
         self._take_out(names)
@@ -72,6 +76,10 @@ class Recovery:
             self.lose_agent(name, f"could not be started: {message['detail']}", has_exited=True)
         elif kind == "failed" and entry.role == "agent":
             self.lose_agent(entry.name, f"failed: {message['reason']}", has_exited=False)
+        elif kind == "leaving":
+            self.lose_host(entry, f"has stopped: {message['reason']}")
+        elif kind == "host_ended" and (host := self._group.host_of[entry.name]).line is not None:
+            self.lose_host(host, self._group.ending_of(host) or "was killed.")
         elif kind == "synced" and entry in self.lost_hosts:
             self.lost_hosts.remove(entry)
             self._group.assign(
@@ -102,8 +110,9 @@ class Recovery:
         for name in self._returning():
             self._configurator.tell_monitor("returning", name)
 
-    def _note(self, event: str, text: str, **details: str) -> None:
+    def _note(self, event: str, text: str, names: list[str], **details: str) -> None:
         if self._policy == "abort":
+            self._configurator.lost.update(names)
             raise PidsyncError(f'{text} The run was stopped, as on_agent_loss is "abort".')
         self._group.folder.log(event, text[0].upper() + text[1:], **details)
 
@@ -112,7 +121,9 @@ class Recovery:
         self._configurator.lost.update(names)
         self._relaunched.difference_update(names)
         for name in names:
-            self._group.registry.disconnect(self._group.agents[name])
+            entry = self._group.agents[name]
+            self._outages.receiver_lost(name, entry.said.get("alive", {}).get("tick") or 0)
+            self._group.registry.disconnect(entry)
             if (
                 self._policy == "restart"
                 and name not in self._given_up | self._configurator.dropped

@@ -14,6 +14,7 @@ from pidsync_net.runtime.coordinator.messages import is_well_formed
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import Site
 from pidsync_net.runtime.transport.authenticator import Authenticator
+from pidsync_net.runtime.transport.delivery import Channel, Packet
 from pidsync_net.runtime.transport.keys import Keyring
 from pidsync_net.runtime.transport.wire import Context, Endpoint, Message, Socket
 from pidsync_net.version import __version__
@@ -35,6 +36,7 @@ class Entry:
     last_heard: float = 0.0
     unreachable_since: float | None = None
     said: dict[str, Message] = field(default_factory=dict)
+    channel: Channel = field(default_factory=Channel)
 
     def __str__(self) -> str:
         return "the monitor" if self.role == "monitor" else f"{self.role} {self.name}"
@@ -54,6 +56,8 @@ class Registry:
         self.authenticator: Authenticator | None = None
         self._context, self._poller = context, zmq.Poller()
         self._by_line: dict[Line, Entry | None] = {}
+        # Those that are owed an acknowledgement, or may need something sent again.
+        self._unsettled: set[Entry] = set()
         self._dropped = 0
         # Two sockets, since a peer on a socket without CURVE may claim any user id.
         self._plain = self._router()
@@ -76,49 +80,72 @@ class Registry:
             self._by_line[entry.line] = None
         self._dropped += _dropped_by(entry)
         entry.line, entry.unreachable_since, entry.said = None, None, {}
+        entry.channel = Channel()
 
     def send(self, entry: Entry, kind: str, **fields: Any) -> None:
+        """It is sent again until it has arrived, for as long as `receive` is called."""
         if entry.line is not None:
-            is_sent = _send(entry.line, kind, **fields)
-            entry.unreachable_since = (
-                None if is_sent else entry.unreachable_since or time.monotonic()
-            )
+            self._carry(entry, entry.channel.send({"type": kind, **fields}, time.monotonic()))
+            self._unsettled.add(entry)
+
+    def send_once(self, entry: Entry, kind: str, **fields: Any) -> None:
+        self._carry(entry, entry.channel.send_once({"type": kind, **fields}))
 
     def receive(self, wait_ms: int) -> Iterator[tuple[Entry, Message]]:
         """Well-formed messages from registered processes. All else is dropped and counted."""
         for socket, _ in self._poller.poll(wait_ms):
             for route, frame, *extra in wire.waiting_frames(socket):
                 key = None if socket is self._plain else str(frame.get("User-Id"))
-                line, message = (socket, route.bytes), wire.decode(frame.bytes)
-                if message is None or extra:
+                line, packet = (socket, route.bytes), wire.decode(frame.bytes)
+                if packet is None or extra:
                     self._dropped += 1
-                elif entry := self._speaker(line, key, message):
-                    entry.last_heard = time.monotonic()
-                    entry.said[message["type"]] = message
-                    yield entry, message
+                elif entry := self._speaker(line, key, packet):
+                    yield from self._messages_in(entry, packet)
+        for entry in list(self._unsettled):
+            for packet in entry.channel.due(time.monotonic()):
+                self._carry(entry, packet)
+            if not entry.channel.unacknowledged:
+                self._unsettled.remove(entry)
 
     def dropped_in_all(self) -> int:
         """Malformed or unauthorized messages, here and as the members last reported them."""
         return self._dropped + sum(map(_dropped_by, self.entries.values()))
 
     def _router(self) -> Socket:
-        socket = wire.new_socket(self._context, zmq.ROUTER)
-        # A client that reconnects keeps its routing id, and sending to one that is gone must fail.
-        socket.router_handover = socket.router_mandatory = True
-        socket.sndhwm, socket.linger = 0, 300
+        socket = wire.new_router(self._context)
+        socket.sndhwm = 0
         self._poller.register(socket, zmq.POLLIN)
         return socket
 
-    def _speaker(self, line: Line, key: str | None, message: Message) -> Entry | None:
-        entry = self._by_line.get(line)
-        if line not in self._by_line and message["type"] == "hello":
-            return self._admit(line, key, message)
-        if entry is None and line in self._by_line:
-            _send(line, "dismissed")
-        elif entry is None or entry.key != key or not is_well_formed(entry.role, message):
-            self._dropped += 1
-        elif message["type"] != "hello":
+    def _carry(self, entry: Entry, packet: Packet) -> None:
+        if entry.line is not None:
+            is_sent = _send(entry.line, packet)
+            entry.unreachable_since = (
+                None if is_sent else entry.unreachable_since or time.monotonic()
+            )
+
+    def _messages_in(self, entry: Entry, packet: Packet) -> Iterator[tuple[Entry, Message]]:
+        channel, entry.last_heard = entry.channel, time.monotonic()
+        self._unsettled.add(entry)
+        for message in channel.receive(packet, entry.last_heard):
+            is_repeated = message["type"] == "hello" and "hello" in entry.said
+            if is_repeated or not is_well_formed(entry.role, message):
+                self._dropped += 1
+            elif entry.channel is channel:  # The last message may have got it disconnected.
+                entry.said[message["type"]] = message
+                yield entry, message
+
+    def _speaker(self, line: Line, key: str | None, packet: Packet) -> Entry | None:
+        entry, is_known = self._by_line.get(line), line in self._by_line
+        if not is_known and packet.payload and packet.payload["type"] == "hello":
+            return self._admit(line, key, packet.payload)
+        # One that has been answered, but not by us, belongs to an earlier run at this address.
+        if entry is None and (is_known or (key is not None and packet.first_kept > 1)):
+            _tell_stranger(line, "dismissed")
+        elif entry is not None and entry.key == key:
             return entry
+        elif entry is not None or key is None:  # With a key, its hello may only be late.
+            self._dropped += 1
         return None
 
     def _admit(self, line: Line, key: str | None, hello: Message) -> Entry | None:
@@ -126,7 +153,7 @@ class Registry:
         knows_secret = hmac.compare_digest(str(hello.get("secret")).encode(), self.secret.encode())
         entry = self.entries.get((role, name))
         if role == "host" and key is not None and (refusal := self._objection(name, key, hello)):
-            _send(line, "refused", reason=refusal[0], for_now=refusal[1])
+            _tell_stranger(line, "refused", reason=refusal[0], for_now=refusal[1])
             self.refusals += [] if refusal[1] else [(name[:80], refusal[0])]
             return None
         if is_well_formed(role, hello) and (key is not None or knows_secret):
@@ -142,8 +169,9 @@ class Registry:
         """Why a host with an allowed key cannot join, and whether that may yet change."""
         entry, version = self.entries.get(("host", name)), str(hello.get("version"))[:40]
         if (version, hello.get("protocol")) != (__version__, wire.PROTOCOL):
+            ours = "another build of it" if version == __version__ else __version__
             return (
-                f"it has pidsync-net {version}, and the coordinator {__version__}. "
+                f"it has pidsync-net {version}, and the coordinator {ours}. "
                 "Install the same release on both."
             ), False
         # Hosts under a scheduler share a key, and add their rank to its name.
@@ -156,9 +184,13 @@ class Registry:
         return None
 
 
-def _send(line: Line, kind: str, **fields: Any) -> bool:
+def _tell_stranger(line: Line, kind: str, **fields: Any) -> None:
+    _send(line, Channel().send_once({"type": kind, **fields}))
+
+
+def _send(line: Line, packet: Packet) -> bool:
     try:
-        line[0].send_multipart([line[1], wire.encode(kind, **fields)], zmq.NOBLOCK)
+        line[0].send_multipart([line[1], wire.encode(packet)], zmq.NOBLOCK)
     except zmq.ZMQError:
         return False
     return True

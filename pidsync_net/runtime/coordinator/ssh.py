@@ -25,6 +25,7 @@ def ssh_command(destination: str, options: Sequence[str], python: str, module: s
     remote = f"exec {home}{shlex.quote(path)} -P -m {module}"
     # The first value of an option wins, so the user's come first. A prompt would wait for ever.
     ours = ["-T", "-o", "BatchMode=yes", "-o", "ConnectTimeout=10"]
+    ours += ["-o", "LogLevel=ERROR"]  # A server's banner would pass for the cause of a failure.
     return ["ssh", *options, *ours, "--", destination, remote]
 
 
@@ -38,6 +39,13 @@ def real_host_name(destination: str, options: Sequence[str]) -> str:
     if found := re.search(r"^hostname (\S+)$", answer.stdout, re.MULTILINE):
         return found[1]
     raise InputError(f"ssh refuses it: {answer.stderr.strip()[:200]}. Check `ssh` and ssh_options.")
+
+
+def is_broken_session(last_words: str) -> bool:
+    """Whether ssh lost its connection, which says nothing of the host that it had started."""
+    return bool(
+        re.search(r"^(client_loop|packet_write|Timeout,|Read from|Connection )", last_words)
+    )
 
 
 def hint_for(complaint: str) -> str:

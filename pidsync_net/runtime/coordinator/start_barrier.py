@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from pidsync_net.errors import PidsyncError, listing
 from pidsync_net.processes import describe_exit
@@ -35,6 +36,9 @@ def get_ready(group: ProcessGroup, configurator: Configurator) -> None:
     configurator.configure_monitor()
     for name in group.agents:
         configurator.configure_agent(name)
+    with_plants = [group.agents[agent["name"]] for agent in group.plan.agents if agent["external"]]
+    longest = max(group.timeouts.start, group.timeouts.link)
+    wait_for(group, "loaded", with_plants, longest, partial(_slow_plants, configurator, longest))
     wait_for(
         group,
         "ready",
@@ -72,7 +76,8 @@ def _gather_hosts(group: ProcessGroup) -> None:
         now = time.monotonic()
         for entry in registry.of("host"):
             is_gone = entry.unreachable_since or now - entry.last_heard > group.timeouts.silence
-            if not group.can_launch(entry) and is_gone:
+            # It has no agents yet, and if it lives it joins again.
+            if not group.can_launch(entry) and (is_gone or "leaving" in entry.said):
                 registry.disconnect(registry.entries.pop(("host", entry.name)))
                 registry.hosts_to_join += 1
         endings = {entry: ending for entry in group.children if (ending := group.ending_of(entry))}
@@ -131,8 +136,26 @@ def _raise_if_fatal(group: ProcessGroup, entry: Entry, message: Message) -> None
         case {"type": "hello", "problem": str(problem)}:
             who = entry if entry is group.monitor else _located(group, entry.name)
             raise PidsyncError(f"{who}: {problem}")
+        case {"type": "leaving", "reason": reason} if group.agents:
+            raise PidsyncError(f"{entry} has stopped before the start: {reason}")
+        case {"type": "host_ended"}:
+            raise PidsyncError(f"{group.host_of[entry.name]} was killed before the start.")
         case {"type": "failed", "reason": reason}:
             raise PidsyncError(reason if entry is group.monitor else f"{entry} failed: {reason}")
+
+
+def _slow_plants(configurator: Configurator, seconds: float, late: Sequence[Entry]) -> str:
+    plants = {entry.name: configurator.specs[entry.name]["external"] for entry in late}
+    lines = [
+        f"the plant of {entry} ({plant['name']}) is still loading"
+        if "loading" in entry.said and (plant := plants[entry.name])
+        else f"{entry} does not answer"
+        for entry in late
+    ]
+    return (
+        f"the network did not start within {format_seconds(seconds)}: {listing(lines, 4)}. If it "
+        "needs longer, raise timeouts.start."
+    )
 
 
 def _dead_links(group: ProcessGroup, configurator: Configurator, late: Sequence[Entry]) -> str:
@@ -147,13 +170,19 @@ def _dead_links(group: ProcessGroup, configurator: Configurator, late: Sequence[
                 endpoint = configurator.peer(sender, entry.name)["endpoint"]
                 target = f"{_located(group, entry.name)} at {endpoint and wire.describe(endpoint)}"
             lines.append(f"{_located(group, sender)} cannot reach {target}")
+    cure = "If the machine is only slow, raise timeouts.link."
+    if group.cluster.keyring is not None:
+        firewalls = "firewalls, for UDP too" if group.transport == "udp" else "firewalls"
+        cure = (
+            f"Check {firewalls}, and each host's `advertise` and `ports`; or raise timeouts.link."
+        )
     more = [f"and {len(lines) - _MOST_LINKS_NAMED} more"] * (len(lines) > _MOST_LINKS_NAMED)
     return "\n  ".join(
         [
             f"not every link came up within {format_seconds(group.timeouts.link)}:",
             *lines[:_MOST_LINKS_NAMED],
             *more,
-            "Check firewalls, and each host's `advertise` and `ports`; or raise timeouts.link.",
+            cure,
         ]
     )
 

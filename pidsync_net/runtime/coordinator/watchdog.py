@@ -1,21 +1,26 @@
-"""Decides who is lost. A slow process is not: only one that has ended, or is long silent."""
+"""Decides who is lost: only a process that has ended, or is long silent. A closed connection is
+neither."""
 
 import time
 
 from pidsync_net.errors import PidsyncError, listing
+from pidsync_net.runtime.coordinator.outages import Outages
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.recovery import Recovery
 from pidsync_net.runtime.coordinator.registry import Entry
+from pidsync_net.runtime.transport.wire import Message
 from pidsync_net.scenario.times import format_seconds
 
 _INTERVAL = 0.1
-_RECONNECT = 1.5
 _MOST_MONITOR_RESTARTS = 5
 
 
 class Watchdog:
-    def __init__(self, group: ProcessGroup, recovery: Recovery, start: float) -> None:
+    def __init__(
+        self, group: ProcessGroup, recovery: Recovery, outages: Outages, start: float
+    ) -> None:
         self._group, self._recovery = group, recovery
+        self._outages = outages
         self._silence = group.timeouts.silence
         self._silent = (
             f"was silent for {format_seconds(self._silence)}. If that is only slowness, raise "
@@ -46,15 +51,14 @@ class Watchdog:
             if entry.line is not None and now - entry.last_heard > self._silence and is_alone:
                 self._recovery.lose_agent(name, self._silent, has_exited=False)
         self._recovery.follow_up()
-        if not group.folder.layout.paced:
+        if group.folder.layout.paced and now < self._last_deadline:
+            self._last_progress = now
+        else:
             self._check_progress(now)
 
     def _trouble_of(self, host: Entry, now: float) -> str | None:
-        if host.unreachable_since and now - host.unreachable_since > _RECONNECT:
-            return self._group.ending_of(host) or "closed its connection."
-        return self._group.ending_of(host) or (
-            self._silent if now - host.last_heard > self._silence else None
-        )
+        is_silent = now - host.last_heard > self._silence
+        return self._group.ending_of(host) or (self._silent if is_silent else None)
 
     def _check_monitor(self, now: float) -> None:
         """In real time the agents go on without it, so it has until the end of the run."""
@@ -72,19 +76,34 @@ class Watchdog:
             raise PidsyncError(f"the monitor {self._silent}")
 
     def _check_progress(self, now: float) -> None:
-        """Lockstep can stall with everyone alive, if the way between two hosts is cut."""
+        """A run can stall with everyone alive, if the way to a neighbour or the monitor is cut."""
         reports = {name: entry.said.get("alive", {}) for name, entry in self._group.agents.items()}
         ticks_done = sum(report.get("tick") or 0 for report in reports.values())
+        ticks_done += (
+            self._group.monitor.said.get("progress", {}).get("tally", {}).get("samples", 0)
+        )
         if ticks_done != self._ticks_done or self._recovery.is_busy:
             self._ticks_done, self._last_progress = ticks_done, now
         elif now - self._last_progress > self._silence + 3 * self._group.heartbeat:
-            slowest = sorted(reports.items(), key=lambda item: item[1].get("tick") or 0)
-            waits = [
-                f"agent {name} waits for {listing(report['awaited'])}"
-                for name, report in slowest
-                if report.get("awaited")
-            ]
             raise PidsyncError(
-                f"no agent has moved for {format_seconds(self._silence)}: {listing(waits, 4)}. "
-                "Check the network between their hosts, or raise timeouts.silence."
+                f"no agent has moved for {format_seconds(self._silence)}: "
+                f"{listing(self._waits(reports), 4)}. Check the network between their hosts, or "
+                "raise timeouts.silence."
             )
+
+    def _waits(self, reports: dict[str, Message]) -> list[str]:
+        """Who waits for what. A sample that was sent and has not come marks a silent link."""
+        ticks = {name: report.get("tick") or 0 for name, report in reports.items()}
+        unconfirmed = [x for x, report in reports.items() if report.get("is_confirmed") is False]
+        waits = (
+            [f"the reports of {listing(unconfirmed)} do not reach the monitor"]
+            if unconfirmed
+            else []
+        )
+        for name in sorted(ticks, key=ticks.__getitem__):
+            awaited = [] if self._group.folder.layout.paced else reports[name].get("awaited") or []
+            waits += [f"agent {name} waits for {listing(awaited)}"] if awaited else []
+            for source in awaited:
+                if ticks.get(source, -1) >= ticks[name]:
+                    self._outages.note(source, name, ticks[name], None)
+        return waits

@@ -1,6 +1,5 @@
 """A host's clock against the coordinator's. Raw readings of the two are never compared."""
 
-import mmap
 from collections import deque
 from typing import NamedTuple
 
@@ -44,8 +43,3 @@ class ClockEstimate:
 
     def offset(self, now: float) -> float:
         return self._offset + self.drift * (now - self._time)
-
-
-def shared_offset() -> "memoryview[float]":
-    """One double that a host keeps up to date, and that the agents forked from it read."""
-    return memoryview(mmap.mmap(-1, 8)).cast("d")

@@ -44,15 +44,17 @@ class _Channel:
 class ForkServer:
     """Runs a process for each name. None outlives the server's owner.
 
-    The server calls `clean_up` when they have ended, which it can do even if the owner was killed.
+    However the owner goes, the server then calls `warn`, ends them, and calls `clean_up`.
     """
 
-    def __init__(self, prepare: Prepare, clean_up: Callable[[], None]) -> None:
+    def __init__(
+        self, prepare: Prepare, warn: Callable[[], None], clean_up: Callable[[], None]
+    ) -> None:
         ours, theirs = socket.socketpair()
         self._pid = os.fork()
         if self._pid == 0:
             ours.close()
-            _exit_after(_serve, _Channel(theirs), prepare, clean_up)
+            _exit_after(_serve, _Channel(theirs), prepare, warn, clean_up)
         theirs.close()
         self._channel = _Channel(ours)
 
@@ -85,7 +87,9 @@ def _exit_after(function: Callable[..., None], *arguments: Any) -> NoReturn:
         os._exit(1)
 
 
-def _serve(channel: _Channel, prepare: Prepare, clean_up: Callable[[], None]) -> None:
+def _serve(
+    channel: _Channel, prepare: Prepare, warn: Callable[[], None], clean_up: Callable[[], None]
+) -> None:
     # A terminal sends these to the whole group, and the owner then ends everything in order.
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
@@ -113,6 +117,7 @@ def _serve(channel: _Channel, prepare: Prepare, clean_up: Callable[[], None]) ->
                 for pid in (pid for pid, deadline in doomed.items() if time.monotonic() > deadline):
                     os.kill(pid, signal.SIGKILL)
     finally:
+        warn()
         _end_all(children)
         clean_up()
 

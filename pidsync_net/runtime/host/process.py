@@ -12,22 +12,23 @@ import zmq
 from pidsync_net.engine.program import check_program
 from pidsync_net.errors import PidsyncError
 from pidsync_net.machine import core_count, memory_bytes
-from pidsync_net.processes import allow_descriptors, read_order
-from pidsync_net.runtime.agent.process import prepare_agents
-from pidsync_net.runtime.host.clock import ClockEstimate, shared_offset
+from pidsync_net.processes import STARTED, allow_descriptors, read_order
+from pidsync_net.runtime.agent.shared_notices import SharedNotices
+from pidsync_net.runtime.agent.start_up import prepare_agents
+from pidsync_net.runtime.host.clock import ClockEstimate
 from pidsync_net.runtime.host.connection import Connection
 from pidsync_net.runtime.host.fork_server import ForkServer
+from pidsync_net.runtime.host.lifeline import has_coordinator_closed_it
 from pidsync_net.runtime.host.scheduling import equal_cores, share_out
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.addresses import site_of
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient
 from pidsync_net.runtime.transport.ipc_folder import create_ipc_folder, remove_ipc_folder
 from pidsync_net.runtime.transport.wire import Context, Credentials, Message
+from pidsync_net.terminal import forgive_errors
 
 _FIRST_PINGS = 8
-_RETRY = 1.0
-# A connection that the other end has closed, and that does not come back, means it is gone.
-_AFTER_DISCONNECT = 2.0
+_NO_FORK_SERVER = "the host's fork server has died."
 
 
 class HostOrder(TypedDict):
@@ -57,10 +58,11 @@ class Host:
                 machine, order["bind"], order["advertise"], order["ports"]
             )
         self._descriptors = allow_descriptors(2**16)
-        self._offset = shared_offset()
+        self._notices = SharedNotices()
         self._ipc_folder = create_ipc_folder()
         self._server = ForkServer(
-            partial(prepare_agents, self._offset, self._ipc_folder),
+            partial(prepare_agents, self._notices, self._ipc_folder),
+            self._notices.note_host_ended,
             partial(remove_ipc_folder, self._ipc_folder),
         )
         self._running: set[str] = set()
@@ -77,7 +79,7 @@ class Host:
                     self._say("The coordinator had given this host up. Joining again.")
                     self._end_agents()
         except ConnectionError:
-            raise PidsyncError("the host's fork server has died.") from None
+            raise PidsyncError(_NO_FORK_SERVER) from None
         finally:
             self._server.close()
             remove_ipc_folder(self._ipc_folder)
@@ -104,28 +106,30 @@ class Host:
                 self._say(
                     f"Joined as {self._order['name']}, at {self._credentials['site']['advertise']}."
                 )
-                self._supervise(poller, connection, welcome["lease"])
+                try:
+                    self._supervise(poller, connection, welcome["lease"])
+                except (PidsyncError, ConnectionError, KeyboardInterrupt, SystemExit) as error:
+                    reason = (
+                        str(error) if isinstance(error, PidsyncError) else "it was interrupted."
+                    )
+                    is_orphaned = isinstance(error, ConnectionError)
+                    client.send("leaving", reason=_NO_FORK_SERVER if is_orphaned else reason)
+                    raise
 
     def _join(self, poller: zmq.Poller, connection: Connection) -> Message | None:
+        """The hello is sent again until the coordinator has taken it."""
         deadline, obstacle = time.monotonic() + self._order["wait"], None
-        next_hello: float | None = 0.0
-        while (now := time.monotonic()) < deadline:
-            if next_hello is not None and now >= next_hello:
-                self._client.say_hello(**self._offer())
-                next_hello = None
+        self._client.say_hello(**self._offer())
+        while time.monotonic() < deadline:
             if self._lifeline in dict(poller.poll(self._client.wait_ms)):
                 return None
-            if connection.update():
-                next_hello = now + _RETRY  # The hello may have gone down with the connection.
+            connection.update()
             connection.require_not_refused()
             for message in self._client.messages():
                 if message["type"] == "welcome":
                     return message
                 if message["type"] == "refused":
-                    obstacle, next_hello = (
-                        f"the coordinator refused: {message['reason']}",
-                        now + _RETRY,
-                    )
+                    obstacle = f"the coordinator refused: {message['reason']}"
                     if not message["for_now"]:
                         raise PidsyncError(obstacle)
         raise PidsyncError(obstacle or connection.why_silent(self._order["wait"]))
@@ -150,7 +154,10 @@ class Host:
                 self._ping()
             ready = dict(poller.poll(self._client.wait_ms))
             if self._lifeline in ready:
-                return
+                if has_coordinator_closed_it():
+                    return
+                poller.unregister(self._lifeline)
+                self._lifeline = None
             for message in self._client.messages():
                 heard = time.monotonic()
                 if message["type"] == "stop":
@@ -161,12 +168,12 @@ class Host:
                     self._client.send(event, agent=name, detail=detail)
             connection.update()
             now = time.monotonic()
-            self._offset[0] = self._clock.offset(now)
+            self._notices.clock_offset[0] = self._clock.offset(now)
             if now - heard > lease:
                 raise PidsyncError(
                     f"the coordinator's lease of {lease:g} s ran out, so the host stopped."
                 )
-            if heard < connection.closed_at < now - _AFTER_DISCONNECT:
+            if self._notices.has_coordinator_ended:
                 raise PidsyncError("the coordinator is gone, so the host stopped.")
 
     def _ping(self) -> None:
@@ -176,7 +183,7 @@ class Host:
             "offset": clock.offset(now),
             "drift": clock.drift,
         }
-        self._client.send("ping", sent=now, **figures)
+        self._client.send_once("ping", sent=now, **figures)
 
     def _obey(self, message: Message) -> None:
         match message["type"]:
@@ -212,6 +219,7 @@ class Host:
         order = {
             "credentials": {**self._credentials, "allowed": assignment["allowed"]},
             "program": assignment["program"],
+            "transport": assignment["transport"],
             "most_neighbours": max(degrees),
             "core_of": dict(zip(names, cores, strict=True)) if cores else {},
             "is_crowded": len(self._running) > core_count(),
@@ -233,7 +241,10 @@ class Host:
 def main() -> None:
     """A host that the coordinator has launched, here or through ssh."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    forgive_errors("stdout", "stderr")
     order = read_order()
+    if order["credentials"]["keys"]:
+        print(STARTED, file=sys.stderr)
     try:
         Host(order, sys.stdin.fileno(), lambda _: None).serve()
     except PidsyncError as error:

@@ -22,6 +22,7 @@ class Assembler:
         self._pending = [bytearray() for _ in layout.agents]
         self._received = [0] * len(layout.agents)
         self._halts: dict[int, Halt] = {}
+        self._ended: set[int] = set()
         self._taken = 0
 
     def skip(self, block: Block) -> None:
@@ -33,7 +34,8 @@ class Assembler:
         self._taken = ticks[-1] + 1
         self._received = [self._taken] * len(self._received)
 
-    def add(self, agent: int, first: int, rows: bytes, status: int) -> None:
+    def add(self, agent: int, first: int, rows: bytes, status: int, is_last: bool = False) -> None:
+        """`is_last` says that the agent has run to its end, or was stopped in good order."""
         row_bytes = 8 * self._widths[agent]
         count, rest = divmod(len(rows), row_bytes)
         if rest or not (isinstance(first, int) and 0 <= first <= self._layout.ticks + 1 - count):
@@ -47,6 +49,7 @@ class Assembler:
         # An agent that restarts repeats ticks, and one that was cut off sends some too late.
         self._pending[agent] += rows[(self._received[agent] - first) * row_bytes :]
         self._received[agent] = max(self._received[agent], first + count)
+        (self._ended.add if is_last else self._ended.discard)(agent)
         if status != RUNNING:
             self._halts[agent] = Halt(first + count, agent, status)
 
@@ -61,6 +64,21 @@ class Assembler:
 
     def is_complete(self) -> bool:
         return self._available() > self._layout.ticks or self.halt() is not None
+
+    def has_ended(self, agent: int) -> bool:
+        return agent in self._ended
+
+    def have_all_ended(self) -> bool:
+        return len(self._ended | self.absent) == len(self._received)
+
+    def finish(self) -> None:
+        """Waits for nobody any more, so that all that was reported is kept.
+
+        Agents that were all stopped together differ by a few ticks, and end at a common one.
+        """
+        lead = max(self._received) - self._available()
+        if not self.have_all_ended() or lead > self._layout.report_ticks:
+            self._patience = 0
 
     def blocks(self, including_partial: bool = False) -> Iterator[Array]:
         size, ready = self._layout.block_ticks, self._available() - self._taken

@@ -1,40 +1,41 @@
 """The monitor: aggregates the synchronization error and writes the recording."""
 
 import contextlib
+import json
 import os
 import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-import msgpack
 import zmq
 
 from pidsync_net.errors import PidsyncError
+from pidsync_net.files.output import to_json, write_text
 from pidsync_net.processes import read_order
-from pidsync_net.results.layout import Layout
+from pidsync_net.results.layout import SUMMARY, Layout
+from pidsync_net.results.outcome import Tally
 from pidsync_net.results.recorder import Recorder
 from pidsync_net.runtime.monitor.assembler import Assembler
+from pidsync_net.runtime.monitor.intake import Intake
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.authenticator import Authenticator
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient, Stop
 from pidsync_net.runtime.transport.wire import Message, Socket
 
-# After a run breaks off, the agents' last reports get this long to arrive.
-_QUIET_MS = 300
-_LONGEST_DRAIN = 1.5
+# After a run breaks off, the agents' last reports get this long to arrive, in seconds.
+_QUIET, _QUIET_AS_ORPHAN, _LONGEST_DRAIN = 0.3, 1.5, 2.5
 
 
 class Monitor:
-    def __init__(self, client: CoordinatorClient, intake: Socket) -> None:
-        self._client, self._intake = client, intake
-        spec = client.expect("spec")
+    def __init__(self, client: CoordinatorClient, socket: Socket) -> None:
+        self._client, spec = client, client.expect("spec")
         self._folder, self._layout = Path(os.fsdecode(spec["folder"])), Layout(**spec["layout"])
-        self._agent_of = {token: agent for agent, token in enumerate(spec["tokens"])}
-        self._unheard = set(self._agent_of.values())
+        self._summary_if_orphaned: dict[str, Any] | None = json.loads(spec["summary_if_orphaned"])
         self._assembler = Assembler(self._layout, spec["patience"])
         self._assembler.absent.update(spec["absent"])
-        self._dropped = 0
+        self._intake = Intake(socket, spec["tokens"], self._assembler)
 
     def run(self) -> None:
         try:
@@ -42,84 +43,103 @@ class Monitor:
                 with contextlib.suppress(Stop):
                     self._follow(recorder)
                 self._drain()
+                self._assembler.finish()
                 self._record(recorder, including_partial=True)
                 findings = recorder.findings()
+            if self._client.is_orphan():
+                self._write_summary(recorder.tally, findings)
         except PidsyncError as error:
             self._client.send("failed", reason=str(error))
-        else:
+            findings = None
+        if findings is not None:
             halt = self._assembler.halt()
-            self._client.send(
-                "done", halt=halt and asdict(halt), findings=findings, dropped=self._dropped
-            )
+            said = {"halt": halt and asdict(halt), "tally": asdict(recorder.tally)}
+            self._client.send("done", **said, findings=findings, dropped=self._intake.dropped)
+        self._stay_until_dismissed()
 
     def _follow(self, recorder: Recorder) -> None:
-        lifeline, poller = sys.stdin.fileno(), zmq.Poller()
-        for source in (self._intake, self._client.socket, lifeline):
-            poller.register(source, zmq.POLLIN)
-        while not self._assembler.is_complete():
-            if lifeline in dict(poller.poll(self._client.wait_ms)):
-                return
-            self._take_reports()
-            self._heed_coordinator()
+        is_ready = False
+        while not self._assembler.is_complete() and self._wait():
+            self._intake.take_reports()
+            if not (is_ready or self._intake.unheard):
+                self._client.send("ready")
+                is_ready = True
+            for message in self._client.messages():
+                if message["type"] == "stop":
+                    return
+                self._obey(message)
             self._record(recorder)
             self._client.keep_alive(self._status)
 
-    def _status(self) -> Message:
-        awaited = [self._layout.agents[agent] for agent in self._unheard]
-        return {"awaited": awaited, "dropped": self._dropped}
+    def _wait(self) -> bool:
+        """For any message. False once the lifeline has closed."""
+        lifeline = sys.stdin.fileno()
+        sources = [
+            (each, zmq.POLLIN) for each in (self._intake.socket, self._client.socket, lifeline)
+        ]
+        return lifeline not in dict(zmq.zmq_poll(sources, self._client.wait_ms))
 
-    def _heed_coordinator(self) -> None:
-        for message in self._client.messages():
-            agent = message["agent"]
-            if message["type"] == "absent":
-                self._assembler.absent.add(agent)
-            elif message["type"] == "returning":
-                self._assembler.absent.discard(agent)
-                tick, state = self._assembler.checkpoints.get(agent, (0, None))
-                self._client.send(
-                    "checkpoint", agent=self._layout.agents[agent], tick=tick, state=state
-                )
+    def _status(self) -> Message:
+        awaited = [self._layout.agents[agent] for agent in self._intake.unheard]
+        return {"awaited": awaited, "dropped": self._intake.dropped}
+
+    def _obey(self, message: Message) -> None:
+        if message["type"] == "absent":
+            self._assembler.absent.add(message["agent"])
+        elif message["type"] == "returning":
+            self._assembler.absent.discard(agent := message["agent"])
+            tick, state = self._assembler.checkpoints.get(agent, (0, None))
+            self._client.send(
+                "checkpoint", agent=self._layout.agents[agent], tick=tick, state=state
+            )
 
     def _drain(self) -> None:
-        deadline = time.monotonic() + _LONGEST_DRAIN
-        while not self._assembler.is_complete() and time.monotonic() < deadline:
-            if not self._intake.poll(_QUIET_MS):
-                return
-            self._take_reports()
+        began = heard = time.monotonic()
+        while not (self._assembler.is_complete() or self._assembler.have_all_ended()):
+            now, is_orphan = time.monotonic(), self._client.is_orphan()
+            if now > min(
+                began + _LONGEST_DRAIN, heard + (_QUIET_AS_ORPHAN if is_orphan else _QUIET)
+            ):
+                break
+            if is_orphan:
+                self._intake.tell_of_dead_coordinator()
+            self._intake.socket.poll(100)
+            heard = time.monotonic() if self._intake.take_reports() else heard
 
-    def _take_reports(self) -> None:
-        for frames in wire.waiting_frames(self._intake):
-            try:
-                token, first, rows, status = msgpack.unpackb(frames[0].bytes)
-                self._assembler.add(agent := self._agent_of[token], first, rows, status)
-            except (ValueError, TypeError, KeyError):
-                self._dropped += 1
-                continue
-            if agent in self._unheard:
-                self._unheard.remove(agent)
-                if not self._unheard:
-                    self._client.send("ready")
+    def _stay_until_dismissed(self) -> None:
+        """Its last message may need sending again, and the agents' last reports confirming."""
+        while self._wait():
+            self._intake.take_reports()
+            list(self._client.messages())
 
     def _record(self, recorder: Recorder, including_partial: bool = False) -> None:
         for rows in self._assembler.blocks(including_partial):
             recorder.add(self._layout.block(rows, recorder.tally.samples))
-            self._client.send("progress", tally=asdict(recorder.tally))
+            self._client.send_once("progress", tally=asdict(recorder.tally))
+
+    def _write_summary(self, tally: Tally, findings: dict[str, Any]) -> None:
+        if self._summary_if_orphaned is not None and not (self._folder / SUMMARY).exists():
+            finals = {"final_error": tally.final_error, "final_input": tally.final_input}
+            summary = self._summary_if_orphaned | finals | findings
+            write_text(
+                self._folder / SUMMARY, to_json(summary | {"ticks": max(0, tally.samples - 1)})
+            )
 
 
 def main() -> None:
     credentials, context = read_order(), wire.new_context()
-    client, intake = (
+    client, socket = (
         CoordinatorClient(context, credentials, "monitor", ""),
-        wire.new_socket(context, zmq.PULL),
+        wire.new_router(context),
     )
-    intake.rcvhwm = 64
+    socket.rcvhwm = 64
     client.connect()
     if credentials["keys"] is not None:
         Authenticator(context, credentials["allowed"])
     with contextlib.suppress(Stop):
         try:
-            client.say_hello(intake=wire.listen(intake, credentials["site"], credentials["keys"]))
+            client.say_hello(intake=wire.listen(socket, credentials["site"], credentials["keys"]))
         except PidsyncError as error:
             client.say_hello(problem=str(error))
-        Monitor(client, intake).run()
+        Monitor(client, socket).run()
     wire.close(context)

@@ -1,19 +1,20 @@
-"""A process's line to the coordinator, for hosts, agents and the monitor."""
+"""A process's connection to the coordinator, for hosts, agents and the monitor."""
 
 import contextlib
 import os
-import time
+from collections import deque
 from collections.abc import Callable, Iterator
+from time import monotonic
 from typing import Any
 
 import zmq
 
 from pidsync_net.runtime.transport import wire
+from pidsync_net.runtime.transport.delivery import Channel, Packet
 from pidsync_net.runtime.transport.wire import Context, Credentials, Message
 from pidsync_net.version import __version__
 
 _USUAL_WAIT, _LONGEST_WAIT = 0.25, 0.75
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Stop(BaseException):
@@ -22,13 +23,11 @@ class Stop(BaseException):
 
 class CoordinatorClient:
     def __init__(self, context: Context, credentials: Credentials, role: str, name: str) -> None:
-        self.socket = wire.new_socket(context, zmq.DEALER)
+        self.socket = wire.new_dealer(context)
         self.socket.sndhwm = 0  # A host reports on thousands of agents in one burst.
-        self.socket.linger = 300
-        # Our own, so that it survives a reconnection. No other process can guess it.
-        self.socket.routing_id = os.urandom(16).hex().encode()
         self.credentials, self._role, self._name = credentials, role, name
         self.next_heartbeat = 0.0
+        self._channel, self._unread = Channel(), deque[Message]()
         self._parent = os.getppid()
         self._stopping = False
 
@@ -46,8 +45,11 @@ class CoordinatorClient:
         self.send("hello", protocol=wire.PROTOCOL, version=__version__, **identity, **fields)
 
     def send(self, kind: str, **fields: Any) -> None:
-        with contextlib.suppress(zmq.Again):
-            self.socket.send(wire.encode(kind, **fields), zmq.NOBLOCK)
+        """It is sent again until it has arrived, for as long as `messages` is called."""
+        self._carry(self._channel.send({"type": kind, **fields}, monotonic()))
+
+    def send_once(self, kind: str, **fields: Any) -> None:
+        self._carry(self._channel.send_once({"type": kind, **fields}))
 
     def is_orphan(self) -> bool:
         return os.getppid() != self._parent
@@ -59,22 +61,34 @@ class CoordinatorClient:
         """Sends a heartbeat if one is due. Raises Stop on request, and in an orphan."""
         if self._stopping or self.is_orphan():
             raise Stop
-        if (now := time.monotonic()) >= self.next_heartbeat:
+        if (now := monotonic()) >= self.next_heartbeat:
             self.next_heartbeat = now + self.credentials["heartbeat"]
-            self.send("alive", **status())
+            self.send_once("alive", **status())
 
     def messages(self) -> Iterator[Message]:
         """What the coordinator has sent, without waiting."""
-        if not int(self.socket.get(_EVENTS)) & _READABLE:
-            return
-        for frames in wire.waiting_frames(self.socket):
-            if message := wire.decode(frames[0].bytes):
-                yield message
+        self._exchange()
+        while self._unread:
+            yield self._unread.popleft()
 
-    def expect(self, kind: str) -> Message:
+    def expect(self, kind: str, idle: Callable[[], None] | None = None) -> Message:
+        """Messages of other kinds stay unread."""
         while True:
-            if self.socket.poll(self.wait_ms):
-                for message in self.messages():
-                    if message["type"] == kind:
-                        return message
-            self.keep_alive()
+            self._exchange()
+            if message := next((each for each in self._unread if each["type"] == kind), None):
+                self._unread.remove(message)
+                return message
+            (idle or self.keep_alive)()
+            self.socket.poll(self.wait_ms)
+
+    def _exchange(self) -> None:
+        now = monotonic()
+        for frame, *_ in wire.waiting_messages(self.socket):
+            if packet := wire.decode(frame):
+                self._unread += self._channel.receive(packet, now)
+        for packet in self._channel.due(now):
+            self._carry(packet)
+
+    def _carry(self, packet: Packet) -> None:
+        with contextlib.suppress(zmq.Again):
+            self.socket.send(wire.encode(packet), wire.NO_WAIT)

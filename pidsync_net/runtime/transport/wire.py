@@ -4,7 +4,7 @@ import os
 import random
 import struct
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, TypedDict
 
@@ -14,11 +14,19 @@ import zmq
 from pidsync_net.errors import PidsyncError
 from pidsync_net.machine import LOOPBACK
 from pidsync_net.runtime.transport.addresses import Site, is_loopback
+from pidsync_net.runtime.transport.delivery import UNNUMBERED, Packet
 from pidsync_net.runtime.transport.keys import KeyPair
 
-PROTOCOL = 2
+PROTOCOL = 3
 LARGEST_MESSAGE = 64 * 2**20
+NO_WAIT = int(zmq.NOBLOCK)
+# A session, one direction of a link between two restarts, is an id and then a key.
+SESSION_ID_BYTES, SESSION_BYTES = 8, 40
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _BACKLOG = 4096
+# TCP doubles its waits, and after a long cut would sleep for as long again. So a connection that
+# does not answer is given up and made anew. ZeroMQ's own heartbeats can abort a process.
+_LONGEST_RETRANSMISSION_MS, _LONGEST_CONNECT_MS = 2000, 1000
 ZAP_DOMAIN = b"pidsync"
 ON_LOOPBACK = Site(bind=LOOPBACK, advertise=LOOPBACK, ports=[0, 0])
 # A batch of samples begins with its link's token and its first stamp.
@@ -83,7 +91,28 @@ def new_socket(context: Context, kind: int) -> Socket:
     _opened.add(socket)
     socket.linger = 0  # The default would make closing wait for ever on a dead peer.
     socket.maxmsgsize = LARGEST_MESSAGE
+    socket.tcp_maxrt, socket.connect_timeout = _LONGEST_RETRANSMISSION_MS, _LONGEST_CONNECT_MS
     return socket
+
+
+def new_dealer(context: Context) -> Socket:
+    socket = new_socket(context, zmq.DEALER)
+    # Our own, so that it survives a reconnection. No other process can guess it.
+    socket.routing_id, socket.linger = os.urandom(16).hex().encode(), 300
+    return socket
+
+
+def new_router(context: Context) -> Socket:
+    socket = new_socket(context, zmq.ROUTER)
+    # A dealer that reconnects takes its old place, and sending to one that is gone must fail.
+    socket.router_handover = socket.router_mandatory = True
+    socket.linger = 300
+    return socket
+
+
+def _probe_when_idle(socket: Socket) -> None:
+    """Or the end that has nothing to send would keep a broken connection for ever."""
+    socket.tcp_keepalive = socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 1
 
 
 def listen(socket: Socket, site: Site = ON_LOOPBACK, keys: KeyPair | None = None) -> Endpoint:
@@ -93,26 +122,30 @@ def listen(socket: Socket, site: Site = ON_LOOPBACK, keys: KeyPair | None = None
         # Without these, anyone who knows our public key gets in while no authenticator answers.
         socket.zap_domain = ZAP_DOMAIN
         socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        _probe_when_idle(socket)
     elif not is_loopback(site["bind"]):
         raise PidsyncError(f"refusing to listen on {site['bind']} without keys.")
     socket.backlog = _BACKLOG
+    bind_in_range(site, lambda port: socket.bind(f"tcp://{site['bind']}:{port or '*'}"))
+    port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+    return Endpoint(machine=site["advertise"], port=port, key=keys["public"] if keys else None)
+
+
+def bind_in_range(site: Site, bind: Callable[[int], object]) -> None:
+    """Calls `bind` with the site's ports until one is free."""
     first, last = site["ports"]
     # Many agents bind at once, so each begins at a place of its own.
     shift, count = random.SystemRandom().randrange(last - first + 1), last - first + 1
     for port in (first + (shift + k) % count for k in range(count)):
         try:
-            socket.bind(f"tcp://{site['bind']}:{port or '*'}")
-        except zmq.ZMQError as error:
+            bind(port)
+            return
+        except (zmq.ZMQError, OSError) as error:
             if error.errno != zmq.EADDRINUSE:
                 raise PidsyncError(
                     f"cannot listen on {site['bind']} ({error.strerror}). Bind to an address that "
                     "this machine has."
                 ) from None
-        else:
-            port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
-            return Endpoint(
-                machine=site["advertise"], port=port, key=keys["public"] if keys else None
-            )
     taken = f"port {first} is" if first == last else f"all of the ports {first}-{last} are"
     raise PidsyncError(f"{taken} in use on {site['bind']}. Choose another, or a wider range.")
 
@@ -136,6 +169,7 @@ def connect(socket: Socket, endpoint: Endpoint, keys: KeyPair | None) -> None:
         socket.curve_serverkey = endpoint["key"].encode()
         socket.curve_publickey = keys["public"].encode()
         socket.curve_secretkey = keys["secret"].encode()
+        _probe_when_idle(socket)
     elif not is_loopback(endpoint["machine"]):
         raise PidsyncError(f"refusing to connect to {describe(endpoint)} without keys.")
     socket.connect(f"tcp://{describe(endpoint)}")
@@ -145,18 +179,34 @@ def describe(endpoint: Endpoint) -> str:
     return f"{endpoint['machine']}:{endpoint['port']}" if endpoint["port"] else endpoint["machine"]
 
 
-def encode(kind: str, **fields: Any) -> bytes:
-    frame: bytes = msgpack.packb({"type": kind, **fields})
+def encode(packet: Packet) -> bytes:
+    """A control message stays a plain map, so that any release can read a hello and a refusal."""
+    frame: bytes = msgpack.packb({**(packet.payload or {}), "numbers": packet[:3]})
     return frame
 
 
-def decode(frame: bytes) -> Message | None:
-    """A control message, or None if the frame is not one."""
+def decode(frame: bytes) -> Packet | None:
+    """A control message or an acknowledgement, or None if the frame is neither."""
     try:
         message = msgpack.unpackb(frame)
-    except (ValueError, TypeError):
+        number, ack, first_kept = message.pop("numbers", (UNNUMBERED, 0, 0))
+    except (ValueError, TypeError, AttributeError):
         return None
-    return message if isinstance(message, dict) and isinstance(message.get("type"), str) else None
+    is_acknowledgement = not message and number == UNNUMBERED and first_kept
+    if not type(number) is type(ack) is type(first_kept) is int:
+        return None
+    if is_acknowledgement or isinstance(message.get("type"), str):
+        return Packet(number, ack, first_kept, message or None)
+    return None
+
+
+def has_message(socket: Socket) -> bool:
+    return bool(int(socket.get(_EVENTS)) & _READABLE)
+
+
+def waiting_messages(socket: Socket) -> Iterator[list[bytes]]:
+    if has_message(socket):  # Asking is much cheaper than the exception for an empty queue.
+        yield from ([frame.bytes for frame in frames] for frames in waiting_frames(socket))
 
 
 def waiting_frames(socket: Socket, most: int = 2000) -> Iterator[list[zmq.Frame]]:

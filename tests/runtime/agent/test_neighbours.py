@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from pidsync_net.engine.tables import build_network
 from pidsync_net.runtime.agent.mailbox import Mailbox
 from pidsync_net.runtime.agent.neighbours import Neighbours
+from pidsync_net.runtime.agent.zeromq_carrier import ZeroMqCarrier
+from pidsync_net.runtime.transport import wire
 
 TOKEN, SAMPLE = 7, (1.5, -2.5)
 
@@ -38,17 +40,14 @@ def greeted_agent():
     mailbox = Mailbox(plan.program, net, 1, plan.common["history_depth"])
     peer = {"name": "2", "endpoint": None, "dropped": False, "is_heard": True, "listens": True}
     peer |= {"send_token": 1, "receive_token": TOKEN}
-    with (
-        zmq.Context() as context,
-        context.socket(zmq.PULL) as inbox,
-        context.socket(zmq.PUSH) as theirs,
-    ):
-        inbox.bind("inproc://inbox")
-        theirs.connect("inproc://inbox")
-        neighbours = Neighbours(inbox, {"paced": False}, [peer], [0], mailbox, 0, lambda: None)
+    with zmq.Context() as context, context.socket(zmq.PUSH) as theirs:
+        carrier = ZeroMqCarrier(context, {"paced": False, "allowed": {}}, None)
+        wire.connect(theirs, carrier.listen()["near"], None)
+        neighbours = Neighbours(carrier, False, [peer], [0], mailbox, 0, lambda: None)
         theirs.send(frame(TOKEN, 0, []))
         neighbours.wait_for_greetings()
         yield neighbours, net, theirs
+        carrier._inbox.close()
 
 
 @pytest.mark.parametrize("held_back", [0, 1])

@@ -5,10 +5,19 @@ import resource
 import signal
 
 import pytest
-from helpers import invoke, launch, manual, pidsync, samples_file, strict_json, write_scenario
+from helpers import (
+    assert_gaps_are_listed,
+    invoke,
+    launch,
+    manual,
+    pidsync,
+    samples_file,
+    strict_json,
+    write_scenario,
+)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt(live_run, number):
     run = live_run()
     os.killpg(run.command.pid, number)
@@ -16,6 +25,7 @@ def test_an_interrupt(live_run, number):
     code, summary = run.result()
     assert (code, summary["status"], summary["verdict"]) == (130, "interrupted", None)
     assert run.samples() == summary["ticks"] + 1 > 1
+    assert_gaps_are_listed(run.folder)
 
 
 def test_a_killed_coordinator(live_run):
@@ -24,6 +34,8 @@ def test_a_killed_coordinator(live_run):
     run.wait_until_gone()
     assert run.result() == (-signal.SIGKILL, None)
     assert pidsync("export", run.folder, "cut.csv")["rows"] >= 4 * 256
+    summary = assert_gaps_are_listed(run.folder)
+    assert (summary["status"], summary["reason"]) == ("failed", "the coordinator was killed.")
 
 
 @pytest.mark.parametrize(
@@ -37,6 +49,7 @@ def test_a_killed_agent_is_named(live_run, number, words):
     assert code == 1
     assert summary["reason"].startswith(f"agent 3 {words}")
     assert run.samples() == summary["ticks"] + 1 > 1
+    assert_gaps_are_listed(run.folder)
 
 
 @pytest.mark.parametrize("role", ["host", "monitor"])
@@ -48,6 +61,7 @@ def test_a_killed_helper_is_named(live_run, role):
     assert code == 1
     assert f"{role} " in summary["reason"]
     assert "SIGKILL" in summary["reason"]
+    assert_gaps_are_listed(run.folder)
     assert run.samples() > 1
 
 
@@ -58,6 +72,16 @@ def test_a_frozen_agent_is_named_and_removed(live_run):
     run.wait_until_gone()
     assert code == 1
     assert "agent 2 was silent for 2 s" in summary["reason"]
+
+
+def test_what_the_healthy_agents_did_after_one_froze_is_kept(live_run):
+    run = live_run(clock="realtime", period="20ms", timeouts={"silence": 3})
+    run.agents["2"].suspend()
+    code, summary = run.result()
+    (gap,) = (each for each in assert_gaps_are_listed(run.folder)["gaps"] if each["agent"] == "2")
+    assert (code, summary["diagnosis"], summary["lost_agents"]) == (1, "lost_agents", ["2"])
+    assert gap["to"] - gap["from"] > 1.9
+    assert {(x["from"], x["to"]) for x in summary["silent_links"]} >= {("2", "1"), ("2", "3")}
 
 
 def test_a_frozen_agent_does_not_outlive_a_killed_coordinator(live_run):

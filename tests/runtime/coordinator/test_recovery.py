@@ -9,6 +9,8 @@ import pytest
 from helpers import pidsync, recorded, wait_until
 from live import hold, troubled
 
+from pidsync_net.results.diagnosis import cause_and_cure
+
 EACH_CLOCK = pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 
 
@@ -100,6 +102,19 @@ def test_continue_reports_a_split(live_run):
     assert (code, summary["verdict"]) == (0, "not_synchronized")
     assert summary["parts"] == [["1", "2"], ["4", "5"]]
     assert "split into {1, 2}, {4, 5}" in run.errors
+    assert summary["diagnosis"] == "lost_agents"
+
+
+def test_a_split_in_real_time_is_blamed_on_the_lost_agents_and_not_on_timing(live_run):
+    run = live_run(
+        **troubled("realtime", 0, "continue", duration=7, network={"topology": "ring:6"})
+    )
+    for name in "14":
+        run.agents[name].kill()
+    summary = run.result()[1]
+    assert (summary["verdict"], summary["diagnosis"]) == ("not_synchronized", "lost_agents")
+    assert summary["timing"]["likely_cause"] is False
+    assert "agent(s) 1, 4 were lost, which split the network" in cause_and_cure(summary)[0]
 
 
 def test_agents_keep_controlling_while_the_monitor_is_paused(live_run):
@@ -112,10 +127,11 @@ def test_agents_keep_controlling_while_the_monitor_is_paused(live_run):
     assert np.median(recorded(run.folder).lateness[40:160]) < 0.5
 
 
-def test_a_killed_monitor_is_replaced_and_what_it_lost_is_marked(live_run):
-    run = live_run(**troubled("realtime", 0, "abort", duration=10))
+@pytest.mark.parametrize("buffer", [30, 0.5])
+def test_a_killed_monitor_is_replaced_and_what_it_lost_is_marked(live_run, buffer):
+    run = live_run(**troubled("realtime", 0, "abort", duration=10, realtime={"buffer": buffer}))
     run.child("monitor").suspend()
-    hold(1.5)  # What the agents send meanwhile dies with it.
+    hold(2.5)  # The agents keep what it has not confirmed, up to their buffer.
     run.child("monitor").kill()
     code, summary = run.result()
     samples = recorded(run.folder)
@@ -123,5 +139,6 @@ def test_a_killed_monitor_is_replaced_and_what_it_lost_is_marked(live_run):
     marked = np.zeros((401, 6), dtype=bool)
     for gap in summary["gaps"]:
         marked[:, int(gap["agent"]) - 1] |= (gap["from"] <= samples.t) & (samples.t <= gap["to"])
-    assert marked.any(axis=0).all()
+    lost_seconds = 0.025 * marked.sum(axis=0)
+    assert (lost_seconds < 1.5).all() if buffer > 3 else (lost_seconds > 1.5).all()
     np.testing.assert_array_equal(np.isnan(samples.states[:, :, 0]), marked)

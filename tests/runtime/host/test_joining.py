@@ -5,6 +5,7 @@ import os
 import socket
 from pathlib import Path
 
+import msgpack
 import psutil
 import pytest
 import zmq
@@ -129,9 +130,13 @@ def test_another_release_is_refused_and_a_missing_host_is_named(joining):
         wire.connect(
             old, {"machine": "127.0.0.1", "port": joining.port, "key": key.coordinator}, key.pair
         )
-        old.send(wire.encode("hello", role="host", name="b", version="0.0.1", protocol=1))
+        old.send(
+            msgpack.packb(
+                {"type": "hello", "role": "host", "name": "b", "version": "0.0.1", "protocol": 1}
+            )
+        )
         assert old.poll(30_000)
-        assert "pidsync-net 0.0.1" in wire.decode(old.recv())["reason"]
+        assert "pidsync-net 0.0.1" in msgpack.unpackb(old.recv())["reason"]
     code, summary = run.result()
     assert code == 1
     assert "only 1 of 2 host(s) joined within 8 s. Missing: b, spare" in summary["reason"]

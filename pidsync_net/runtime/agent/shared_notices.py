@@ -1,0 +1,25 @@
+"""What a host and the processes forked from it tell each other, in a page that they share."""
+
+import mmap
+
+
+class SharedNotices:
+    """`clock_offset[0]` is the host's clock minus the coordinator's. The host keeps it current."""
+
+    def __init__(self) -> None:
+        page = memoryview(mmap.mmap(-1, 16))
+        self.clock_offset, self._flags = page[:8].cast("d"), page[8:]
+
+    @property
+    def has_host_ended(self) -> bool:
+        return bool(self._flags[0])
+
+    @property
+    def has_coordinator_ended(self) -> bool:
+        return bool(self._flags[1])
+
+    def note_host_ended(self) -> None:
+        self._flags[0] = 1
+
+    def note_coordinator_ended(self) -> None:
+        self._flags[1] = 1

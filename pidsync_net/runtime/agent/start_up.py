@@ -1,0 +1,75 @@
+"""From the fork to an `Agent`, and what its process does last."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import partial
+
+from pidsync_net.engine.tick import build_tick
+from pidsync_net.errors import PidsyncError
+from pidsync_net.runtime.agent.carrier import Carrier
+from pidsync_net.runtime.agent.process import Agent, Inheritance
+from pidsync_net.runtime.agent.shared_notices import SharedNotices
+from pidsync_net.runtime.agent.zeromq_carrier import ZeroMqCarrier
+from pidsync_net.runtime.transport import wire
+from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient, Stop
+from pidsync_net.runtime.transport.ipc_folder import remove_ipc_folder
+from pidsync_net.runtime.transport.wire import Context, Message
+
+
+def prepare_agents(
+    notices: SharedNotices, ipc_folder: str | None, order: Message
+) -> Callable[[str], None]:
+    """The host has checked the program. It is printed and compiled here, once, before the forks."""
+    new_carrier: Callable[[Context], Carrier] = partial(
+        ZeroMqCarrier, credentials=order["credentials"], ipc_folder=ipc_folder
+    )
+    if order["transport"] == "udp":
+        # Imported only now, since the cipher's library takes memory.
+        from pidsync_net.runtime.agent.udp_carrier import UdpCarrier
+
+        new_carrier = partial(UdpCarrier, credentials=order["credentials"])
+    host = Inheritance(order, order["program"], build_tick(order["program"]), notices)
+    return partial(_main, host, new_carrier, ipc_folder)
+
+
+def _main(
+    host: Inheritance, new_carrier: Callable[[Context], Carrier], ipc_folder: str | None, name: str
+) -> None:
+    _schedule(host.order, name)
+    context = wire.new_context(host.order["most_neighbours"])
+    client = CoordinatorClient(context, host.order["credentials"], "agent", name)
+    # Only a flag is set, so that a signal cannot cut a row or a message in half.
+    signal.signal(signal.SIGTERM, lambda *_: client.request_stop())
+    carrier = new_carrier(context)
+    carrier.set_timeout(client.wait_ms)
+    client.connect()
+    with contextlib.suppress(Stop):
+        try:
+            client.say_hello(**carrier.listen())
+        except PidsyncError as error:
+            client.say_hello(problem=str(error))
+        try:
+            Agent(client, carrier, host).run()
+        except PidsyncError as error:
+            client.send("failed", reason=str(error))
+            client.expect("stop")  # Its host ends it, once the coordinator has read why.
+    # The coordinator cannot see a process on another machine end, and would wait out the silence.
+    if client.credentials["keys"] and (host.notices.has_host_ended or client.is_orphan()):
+        client.send("host_ended")
+    wire.close(context)
+    if client.is_orphan():  # The fork server is gone, and perhaps all who would clear up.
+        remove_ipc_folder(ipc_folder)
+
+
+def _schedule(order: Message, name: str) -> None:
+    """Before ZeroMQ's thread starts, which inherits both settings."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            if order["is_crowded"] or not order["credentials"]["paced"]:
+                # A woken thread then waits its turn, so an agent's sends share one switch.
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            if name in order["core_of"]:
+                os.sched_setaffinity(0, {order["core_of"][name]})
