@@ -1,8 +1,9 @@
 PYTHON ?= python3
 SEEDS ?= 0:400
+FAULT_SEEDS ?= 0:120
 BIN := .venv/bin
 
-.PHONY: demo test test-system campaign lint benchmark
+.PHONY: demo test test-system campaign fault-campaign lint benchmark
 
 demo: .venv/has-product
 	$(BIN)/pidsync run launch/van_der_pol.toml
@@ -11,10 +12,14 @@ test: .venv/has-test
 	$(BIN)/pytest
 
 test-system: .venv/has-test
-	$(BIN)/pytest -m system -n 2
+	$(BIN)/pytest -m system -n 3
 
 campaign: .venv/has-test
 	$(BIN)/pytest tests/campaign --seeds $(SEEDS) -n auto
+
+fault-campaign: .venv/has-test
+	$(BIN)/pytest tests/runtime/transport/test_delivery.py --seeds 0:2000
+	$(BIN)/pytest tests/system -m system -k random_schedule --seeds $(FAULT_SEEDS)
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

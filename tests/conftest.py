@@ -26,6 +26,13 @@ def pytest_configure(config):
     os.environ["NUMBA_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "numba")
 
 
+def pytest_generate_tests(metafunc):
+    """A test that is marked `campaign(count)` gets so many seeds, or those of --seeds."""
+    if mark := metafunc.definition.get_closest_marker("campaign"):
+        first, end = (metafunc.config.getoption("--seeds") or f"0:{mark.args[0]}").split(":")
+        metafunc.parametrize("seed", range(int(first), int(end)))
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if "page" in item.fixturenames or item.path.parent.name == "system":

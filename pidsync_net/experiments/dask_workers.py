@@ -41,7 +41,7 @@ def on_dask(address: str) -> Iterator[Pool]:
         while not workers.check():
             time.sleep(0.1)
         submit = partial(client.get_executor(pure=False).submit, simulated_trial)
-        yield Pool(submit, workers.threads, workers.check)
+        yield Pool(submit, workers.threads, workers.check, can_retry=True)
 
 
 class _Workers:

@@ -164,7 +164,7 @@ def _results(
 def _simulate_all(
     sweep: Sweep, missing: list[int], pool: workers.Pool, compiled: bool, folder: SweepFolder
 ) -> Iterator[tuple[int, Summary]]:
-    waiting, running = iter(missing), dict[Future[Summary], int]()
+    waiting, running, retried = iter(missing), dict[Future[Summary], int](), set[int]()
     while True:
         for index in waiting:
             try:
@@ -183,10 +183,15 @@ def _simulate_all(
             except PidsyncError as error:
                 raise PidsyncError(f"{error} {folder.how_to_resume()}") from None
         for future in done:
+            index = running.pop(future)
             try:
+                if future.exception() and pool.can_retry and index not in retried:
+                    retried.add(index)  # Its result may have gone down with a worker.
+                    running[pool.submit(sweep.scenario(**sweep.points[index]), compiled)] = index
+                    continue
                 result = future.result()
             except Exception as error:
                 raise PidsyncError(
                     f"a worker failed ({error!r}). {folder.how_to_resume()}"
                 ) from None
-            yield running.pop(future), result
+            yield index, result

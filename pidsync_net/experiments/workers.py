@@ -25,6 +25,7 @@ class Pool(NamedTuple):
     submit: Callable[[Scenario, bool], Future[Summary]]
     width: int
     check: Callable[[], object] = lambda: None
+    can_retry: bool = False
 
 
 @contextmanager

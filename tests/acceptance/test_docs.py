@@ -15,11 +15,11 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 SET_UP = re.compile(r"^(make|pip|python3 -m venv) ", re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_its_commands_and_code_run(page):
+@pytest.mark.parametrize("document", ["README.md", "docs/tutorial.md"])
+def test_its_commands_and_code_run(document):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     languages = set()
-    for language, text in BLOCK.findall((ROOT / page).read_text()):
+    for language, text in BLOCK.findall((ROOT / document).read_text()):
         if name := re.match(r"# (\w+\.\w+)\n", text):
             Path(name[1]).write_text(text)
         elif language in ("sh", "python") and not SET_UP.search(text):
@@ -30,10 +30,12 @@ def test_its_commands_and_code_run(page):
     assert languages == {"sh", "python"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_its_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", BLOCK.sub("", page.read_text())):
-        path = page.parent / target if target else page
+@pytest.mark.parametrize("document", PAGES, ids=lambda document: document.name)
+def test_its_links_lead_somewhere(document):
+    for target, anchor in re.findall(
+        r"\]\(([^)#:]*)#?([^):]*)\)", BLOCK.sub("", document.read_text())
+    ):
+        path = document.parent / target if target else document
         assert path.exists()
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)

@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 import random_scenarios as features
 import tomli_w
 from helpers import invoke, pidsync, recorded, samples_file, strict_json
@@ -24,13 +25,6 @@ FINDINGS = ("status", "reason", "verdict", "free", "ticks", "links", "least_dist
 FINDINGS += ("final_error", "final_input", "tail_error", "tail_input")
 
 
-def pytest_generate_tests(metafunc):
-    # Compiling and starting processes take seconds, so the short campaign gives them fewer seeds.
-    usual = "0:10" if "engines" in metafunc.function.__name__ else "0:40"
-    first, end = (metafunc.config.getoption("--seeds") or usual).split(":")
-    metafunc.parametrize("seed", range(int(first), int(end)))
-
-
 def outcome(*arguments):
     """The summary of a run that finishes, or that fails with a reason."""
     result = invoke(*arguments, "--json", "--no-figure")
@@ -44,6 +38,7 @@ def findings(summary):
     return {key: summary[key] for key in FINDINGS}
 
 
+@pytest.mark.campaign(10)
 def test_all_engines_give_the_same_bits(seed, always_compile):
     draft = draw(seed)
     path = draft.save()
@@ -64,6 +59,7 @@ def test_all_engines_give_the_same_bits(seed, always_compile):
         assert findings(real) == findings(plain)
 
 
+@pytest.mark.campaign(40)
 def test_a_thinned_recording_is_a_part_of_the_full_one(seed):
     draft = draw(seed)
     path, every = draft.save(), draft.rng.choice([1, 2, 7, 1000])
@@ -86,6 +82,7 @@ def test_a_thinned_recording_is_a_part_of_the_full_one(seed):
     np.testing.assert_array_equal(part.delays, full.delays[ticks][:, into_them])
 
 
+@pytest.mark.campaign(40)
 def test_every_folder_opens_again_and_repeats_its_run(seed):
     draft = draw(seed)
     first = outcome("simulate", draft.save())
@@ -103,6 +100,7 @@ def test_every_folder_opens_again_and_repeats_its_run(seed):
     assert samples_file(again) == samples_file(first)
 
 
+@pytest.mark.campaign(40)
 def test_renaming_the_agents_of_a_fault_free_run_only_permutes_it(seed):
     draft = draw(seed, among=[feature for feature in FEATURES if feature not in FAULTS])
     first = outcome("simulate", draft.save())
@@ -137,6 +135,7 @@ def order_matters(draft):
     return ends_differ or is_filtered or control["method"] == "algorithm1"
 
 
+@pytest.mark.campaign(40)
 def test_design_gives_the_gains_that_the_run_uses(seed):
     path = draw(seed).save()
     assert pidsync("design", path)["gains"] == outcome("simulate", path)["gains"]

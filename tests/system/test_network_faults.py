@@ -2,6 +2,8 @@
 
 import contextlib
 import random
+import re
+import subprocess
 
 import numpy as np
 import psutil
@@ -93,17 +95,12 @@ def test_over_zeromq_it_is_worse_and_the_summary_suggests_udp(lab, over_ssh):
 
 def test_reports_that_never_get_through_end_the_run_by_name(lab, over_ssh):
     run = over_ssh(PINS, **in_real_time("zeromq", 3), timeouts={"silence": 3})
-    (intake,) = (x for x in run.child("monitor").net_connections() if x.status == "LISTEN")
-    with lab.filtered("b", f"tcp dport {intake.laddr.port} drop", "hub"):
+    listening = subprocess.check_output([*lab.inside("hub"), "ss", "-ltnp"], text=True)
+    port = re.search(rf":(\d+) .*pid={run.child('monitor').pid},", listening)[1]
+    with lab.filtered("b", f"tcp dport {port} drop", "hub"):
         code, summary = run.result()
     assert (code, "the reports of 3, 4 do not reach the monitor" in summary["reason"]) == (1, True)
     assert {gap["agent"] for gap in assert_gaps_are_listed(run.folder)["gaps"]} == {"3", "4"}
-
-
-def pytest_generate_tests(metafunc):
-    if "seed" in metafunc.fixturenames:
-        first, end = (metafunc.config.getoption("--seeds") or "0:4").split(":")
-        metafunc.parametrize("seed", range(int(first), int(end)))
 
 
 @contextlib.contextmanager
@@ -139,6 +136,7 @@ def strike(lab, run, rng, may_kill):
     return kind == "kill"
 
 
+@pytest.mark.campaign(4)
 def test_a_random_schedule_of_faults(lab, live_run, seed):
     """Half of them begin before the start."""
     rng = random.Random(seed)

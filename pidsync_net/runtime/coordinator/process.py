@@ -140,7 +140,7 @@ class Coordinator:
 
 
 def describe_host(group: ProcessGroup, host: Entry) -> dict[str, Any]:
-    hello, ping = (host.said.get(kind, {}) for kind in ("hello", "ping"))
+    hello, ping = ((host.said or host.said_before).get(kind, {}) for kind in ("hello", "ping"))
     return {
         "name": host.name,
         "address": hello.get("address"),

@@ -37,6 +37,8 @@ class Entry:
     unreachable_since: float | None = None
     said: dict[str, Message] = field(default_factory=dict)
     channel: Channel = field(default_factory=Channel)
+    # What its last process had said when it was disconnected.
+    said_before: dict[str, Message] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return "the monitor" if self.role == "monitor" else f"{self.role} {self.name}"
@@ -79,6 +81,7 @@ class Registry:
         if entry.line is not None:
             self._by_line[entry.line] = None
         self._dropped += _dropped_by(entry)
+        entry.said_before = entry.said or entry.said_before
         entry.line, entry.unreachable_since, entry.said = None, None, {}
         entry.channel = Channel()
 

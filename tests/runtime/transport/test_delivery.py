@@ -63,17 +63,13 @@ def troubled_wire(seed, capacity=None):
     return line
 
 
-def pytest_generate_tests(metafunc):
-    if "seed" in metafunc.fixturenames:
-        first, end = (metafunc.config.getoption("--seeds") or "0:30").split(":")
-        metafunc.parametrize("seed", range(int(first), int(end)))
-
-
+@pytest.mark.campaign(30)
 def test_everything_comes_once_and_in_order(seed):
     line = troubled_wire(seed)
     assert line.got == line.sent
 
 
+@pytest.mark.campaign(30)
 def test_with_a_capacity_only_the_oldest_are_skipped(seed):
     line = troubled_wire(seed, capacity=20)
     for sent, got in zip(line.sent, line.got, strict=True):
