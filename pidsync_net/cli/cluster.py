@@ -8,6 +8,7 @@ import click
 
 from pidsync_net.cli import common
 from pidsync_net.errors import InputError, located
+from pidsync_net.terminal import stderr_in_background
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID")
 
@@ -116,7 +117,9 @@ def host(
         ports=addresses.parse_ports(ports) if ports else None,
         wait=wait,
     )
-    Host(order, None, common.announce).serve()
+    this_host = Host(order, None, common.announce)  # It forks, so it comes before any thread.
+    with stderr_in_background():
+        this_host.serve()
     if as_json:
         common.print_json({"status": "finished"})
     else:

@@ -105,7 +105,7 @@ def _ending_on_signals() -> Iterator[None]:
         yield
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, handler or signal.SIG_DFL)
 
 
 def _give_up(status: str, reason: str, code: int, as_json: bool) -> NoReturn:

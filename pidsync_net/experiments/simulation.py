@@ -116,7 +116,9 @@ def _prepared(plan: Plan, announce: Callable[[str], None]) -> Simulator:
         backend_for(plan.program, compiled)
     finally:
         timer.cancel()
-    return simulator_for(plan, compiled, core_count())
+    # Writing a full recording is a core's work by itself.
+    is_full = plan.scenario.settings.record_every == 1 and not plan.scenario.settings.record_agents
+    return simulator_for(plan, compiled, core_count() - 1 if is_full else core_count())
 
 
 def _record(simulator: Simulator, layout: Layout, recorder: Recorder, progress: Progress) -> None:

@@ -34,6 +34,8 @@ class Carrier(Protocol):
     ValueError or KeyError for something that no neighbour sent."""
 
     recv: Callable[[], bytes]
+    # Whether a sample that has expired on its way counts as a dropped message.
+    drops_stale: bool
 
     def listen(self) -> dict[str, Endpoint | None]:
         """The `near` endpoint, for this host's agents, and if others need one the `far`."""

@@ -122,3 +122,5 @@ class RealtimeClock:
         elif tick - stamp <= net.links.oldest_usable[link]:
             self._agent.neighbours.mailbox.store(link, stamp, frame, at)
             admit(net.links, link, stamp, self._delays[stamp & net.ring_mask][link], tick)
+        elif self._agent.neighbours.carrier.drops_stale:
+            self._agent.neighbours.dropped += 1

@@ -16,6 +16,8 @@ from pidsync_net.runtime.transport.wire import SESSION_ID_BYTES, Context, Creden
 
 
 class UdpCarrier:
+    drops_stale = True
+
     def __init__(self, _: Context, credentials: Credentials) -> None:
         self._site = credentials["site"] if credentials["allowed"] else wire.ON_LOOPBACK
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)

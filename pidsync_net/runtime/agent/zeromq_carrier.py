@@ -45,6 +45,8 @@ class _NumberedLink:
 
 
 class ZeroMqCarrier:
+    drops_stale = False
+
     def __init__(self, context: Context, credentials: Credentials, ipc_folder: str | None) -> None:
         self._credentials, self._ipc_folder = credentials, ipc_folder
         self._inbox = wire.new_socket(context, zmq.PULL)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from helpers import manual, pidsync, recorded, write_scenario
-from live import troubled
+from live import hold, troubled
 
 from pidsync_net.runtime.coordinator.registry import Registry
 
@@ -41,6 +41,15 @@ def test_foreign_datagrams_are_counted_and_change_nothing(live_run):
             stranger.sendto(os.urandom(size), inbox.laddr)
     summary = run.result()[1]
     assert (summary["verdict"], summary["dropped_messages"]) == ("synchronized", 5)
+
+
+def test_datagrams_that_expired_while_they_waited_are_counted(live_run):
+    run = live_run(**UDP, duration=4, period="50ms", link={"expiry": 0.2})
+    run.agents["1"].suspend()
+    hold(1.5)
+    run.agents["1"].resume()
+    # Two neighbours have sent 20 a second, and all but the last few are too old.
+    assert run.result()[1]["dropped_messages"] >= 2 * 20
 
 
 def test_a_restart_replaces_the_keys_of_both_directions(monkeypatch):
