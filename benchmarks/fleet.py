@@ -1,11 +1,8 @@
 """The constants of the model of a large fleet, and a check of it on the tests' three hosts."""
 
-import contextlib
 import json
 import statistics
 import subprocess
-import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +13,8 @@ import tomli_w
 
 import pidsync_net as ps
 from benchmarks import intake
-from benchmarks.job import PIDSYNC, ROOT, Job, processor_time, wait_for_start
+from benchmarks.hosts import three_hosts
+from benchmarks.job import PIDSYNC, Job, processor_time, wait_for_start
 from benchmarks.report import in_turns, print_table, ratios, spread
 from pidsync_net.machine import core_count
 
@@ -37,20 +35,10 @@ def main(repeats: int) -> None:
     ):
         rows.append([f"start-up, per agent on the {who}, ms", spread(each)])
     print_table(["Processor time", "Measured"], rows)
-    sys.path.append(str(ROOT / "tests"))
-    from lab import Lab, why_unavailable
-
-    if reason := why_unavailable():
-        print(f"Not checked on several hosts: {reason}.\n")
-        return
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        lab = Lab(folder)
-        try:
-            lab.build()
+    with three_hosts() as lab:
+        if lab is not None:
             cases = {case: partial(_on_hosts, lab, *case) for case in CALIBRATION + CHECKS}
             _fit_and_check(in_turns(repeats, cases))
-        finally:
-            lab.tear_down()
 
 
 def _start_up() -> tuple[float, float]:

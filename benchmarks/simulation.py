@@ -15,6 +15,7 @@ from benchmarks.report import in_turns, print_table, print_targets, ratios, spre
 
 
 def main(repeats: int) -> None:
+    memory = _memory()  # First, since a child's peak starts from that of this process.
     small, large = (_step_times(agents, repeats) for agents in (1000, 100_000))
     rows = [[name, spread(small[name]), spread(large[name])] for name in small]
     print_table(["ns per agent-step", "1,000 agents", "100,000 agents"], rows)
@@ -24,7 +25,7 @@ def main(repeats: int) -> None:
         [
             target("1,000 agents, thinned: rate / numpy's", thinned, "≥", 6.4),
             target("100,000 agents, both recording: rate / numpy's", full, "≥", 2.5),
-            _memory(),
+            memory,
             _against_jitcdde(repeats),
         ]
     )
