@@ -19,6 +19,8 @@ Rows = list[Row]
 # Half as many bytes for compiled code, which in a large network waits mostly for memory.
 Int32s = Annotated[list[int], "int32"]
 NO_LEADER = -1
+# Made once, so that the agents which are forked from a host need not run that code.
+_NO_LINKS = build_links([], [])
 
 
 @dataclass(slots=True)
@@ -103,6 +105,7 @@ def build_network(
     opposite = [ends.setdefault(pair[::-1], len(ends)) for pair in pairs]
     gains: dict[Row, int] = {}
     gain_row = [gains.setdefault(tuple(link["gains"]), len(gains)) for link in links]
+    faults = [link["faults"] for link in links if link["faults"]]
     ring, times = ring_size(common["history_depth"]), common["offset_times"]
 
     def rows(kind: str, given: Iterable[Values]) -> Rows:
@@ -146,7 +149,7 @@ def build_network(
         senders=len(senders),
         samples=zeros("sample", ring * len(senders)),
         delay=common["run_ahead"],
-        links=build_links([x["faults"] for x in links if x["faults"]], common["traces"], repeat),
+        links=build_links(faults, common["traces"], repeat) if faults else _NO_LINKS,
         source=source,
         receiver=[index for index, agent in enumerate(agents) for _ in agent["links"]],
         gain_row=gain_row,

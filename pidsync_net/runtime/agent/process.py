@@ -55,9 +55,7 @@ class Agent:
             self._ticks.start,
             self._housekeeping,
         )
-        self._health = LinkHealth(
-            common["period"], self._net.links.oldest_usable[:heard], self._tell
-        )
+        self._health: LinkHealth | None = None
         self._start: float | None = spec["start"]
         self._next_greeting = 0.0
 
@@ -118,7 +116,9 @@ class Agent:
             self._housekeeping,
         )
         if self._client.credentials["paced"]:
-            offset = self._host.notices.clock_offset
+            offset, heard = self._host.notices.clock_offset, self._neighbours.mailbox.heard
+            oldest_usable = self._net.links.oldest_usable[:heard]
+            self._health = LinkHealth(self._net.period, oldest_usable, self._tell)
             RealtimeClock(parts, start, offset, spec["wait"], self._health).run()
             self._neighbours.carrier.set_timeout(self._client.wait_ms)
         else:
@@ -159,7 +159,7 @@ class Agent:
             ),
             "dropped": neighbours.dropped,
             "is_confirmed": self._telemetry.is_confirmed,
-            **self._health.figures(),
+            **(self._health.figures() if self._health else {}),
         }
 
     def _tell(self, link: int, start: int, stop: int | None) -> None:

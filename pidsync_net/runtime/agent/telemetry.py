@@ -37,7 +37,7 @@ class Telemetry:
         self._is_paced, self._wait_ms = client.credentials["paced"], client.wait_ms
         self._channel = Channel(_RESEND_AFTER, self._most if self._is_paced else None)
         self._socket = wire.new_dealer(client.socket.context)
-        self._socket.sndhwm = _QUEUE
+        self._socket.set(zmq.SNDHWM, _QUEUE)
         # The monitor is on the coordinator's machine, by whatever name this host knows that.
         machine = client.credentials["coordinator"]["machine"]
         monitor = Endpoint(

@@ -74,7 +74,7 @@ class ZeroMqCarrier:
         is_paced = self._credentials["paced"]
         socket = self._outboxes[link] = wire.new_socket(self._inbox.context, zmq.PUSH)
         # Lockstep bounds what is in flight by itself.
-        socket.sndhwm = _REALTIME_QUEUE if is_paced else 0
+        socket.set(zmq.SNDHWM, _REALTIME_QUEUE if is_paced else 0)
         wire.connect(socket, peer["endpoint"], self._credentials["keys"])
         # The compiled method, without pyzmq's Python wrapper around it.
         send: Send = MethodType(zmq.backend.Socket.send, socket)
@@ -86,7 +86,7 @@ class ZeroMqCarrier:
         return numbered.send
 
     def set_timeout(self, milliseconds: int) -> None:
-        self._inbox.rcvtimeo = milliseconds
+        self._inbox.set(zmq.RCVTIMEO, milliseconds)
 
     def has_frame(self, milliseconds: int = 0) -> bool:
         if milliseconds:

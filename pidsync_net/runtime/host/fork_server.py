@@ -5,7 +5,6 @@ killed, and it polls all of them whenever it starts another.
 """
 
 import contextlib
-import gc
 import os
 import select
 import signal
@@ -16,6 +15,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import msgpack
+
+from pidsync_net.runtime.host.shared_pages import prepare_to_fork
 
 # Takes a batch's order, once and before the forks, and returns what each child runs with its name.
 Prepare = Callable[[Any], Callable[[str], None]]
@@ -107,8 +108,7 @@ def _serve(
                             doomed[pid] = time.monotonic() + _GRACE
                     else:
                         main = prepare(order)
-                        # A collection would touch, and so copy, the pages that children share.
-                        gc.freeze()
+                        prepare_to_fork()
                         for name in names:
                             _fork(channel, main, name, children)
                 for name, code in _reap(children):

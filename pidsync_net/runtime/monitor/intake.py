@@ -13,7 +13,7 @@ from pidsync_net.runtime.transport.delivery import Channel, Packet
 from pidsync_net.runtime.transport.wire import Socket
 
 # Confirming each report would double the monitor's messages.
-_CONFIRM_EVERY, _MOST_UNCONFIRMED = 0.5, 16
+_CONFIRM_EVERY, _MOST_UNCONFIRMED = 0.5, 4
 
 
 class Intake:

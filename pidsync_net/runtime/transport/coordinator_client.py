@@ -24,7 +24,7 @@ class Stop(BaseException):
 class CoordinatorClient:
     def __init__(self, context: Context, credentials: Credentials, role: str, name: str) -> None:
         self.socket = wire.new_dealer(context)
-        self.socket.sndhwm = 0  # A host reports on thousands of agents in one burst.
+        self.socket.set(zmq.SNDHWM, 0)  # A host reports on thousands of agents in one burst.
         self.credentials, self._role, self._name = credentials, role, name
         self.next_heartbeat = 0.0
         self._channel, self._unread = Channel(), deque[Message]()

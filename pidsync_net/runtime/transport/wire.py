@@ -1,4 +1,8 @@
-"""Sockets and messages that every role shares. docs/protocol.md describes the protocol."""
+"""Sockets and messages that every role shares. docs/protocol.md describes the protocol.
+
+What agents run calls pyzmq's compiled methods and avoids its Python wrappers. A forked process
+copies each page of code that it runs, and those would cost every agent 0.2 MB.
+"""
 
 import os
 import random
@@ -10,6 +14,7 @@ from typing import Any, TypedDict
 
 import msgpack
 import zmq
+import zmq.backend
 
 from pidsync_net.errors import PidsyncError
 from pidsync_net.machine import LOOPBACK
@@ -23,7 +28,7 @@ NO_WAIT = int(zmq.NOBLOCK)
 # A session, one direction of a link between two restarts, is an id and then a key.
 SESSION_ID_BYTES, SESSION_BYTES = 8, 40
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
-_BACKLOG = 4096
+_BACKLOG, _MOST_AT_ONCE = 4096, 2000
 # TCP doubles its waits, and after a long cut would sleep for as long again. So a connection that
 # does not answer is given up and made anew. ZeroMQ's own heartbeats can abort a process.
 _LONGEST_RETRANSMISSION_MS, _LONGEST_CONNECT_MS = 2000, 1000
@@ -89,16 +94,18 @@ def close(context: Context) -> None:
 def new_socket(context: Context, kind: int) -> Socket:
     socket = context.socket(kind)
     _opened.add(socket)
-    socket.linger = 0  # The default would make closing wait for ever on a dead peer.
-    socket.maxmsgsize = LARGEST_MESSAGE
-    socket.tcp_maxrt, socket.connect_timeout = _LONGEST_RETRANSMISSION_MS, _LONGEST_CONNECT_MS
+    socket.set(zmq.LINGER, 0)  # The default would make closing wait for ever on a dead peer.
+    socket.set(zmq.MAXMSGSIZE, LARGEST_MESSAGE)
+    socket.set(zmq.TCP_MAXRT, _LONGEST_RETRANSMISSION_MS)
+    socket.set(zmq.CONNECT_TIMEOUT, _LONGEST_CONNECT_MS)
     return socket
 
 
 def new_dealer(context: Context) -> Socket:
     socket = new_socket(context, zmq.DEALER)
     # Our own, so that it survives a reconnection. No other process can guess it.
-    socket.routing_id, socket.linger = os.urandom(16).hex().encode(), 300
+    socket.set(zmq.ROUTING_ID, os.urandom(16).hex().encode())
+    socket.set(zmq.LINGER, 300)
     return socket
 
 
@@ -106,7 +113,7 @@ def new_router(context: Context) -> Socket:
     socket = new_socket(context, zmq.ROUTER)
     # A dealer that reconnects takes its old place, and sending to one that is gone must fail.
     socket.router_handover = socket.router_mandatory = True
-    socket.linger = 300
+    socket.set(zmq.LINGER, 300)
     return socket
 
 
@@ -125,7 +132,7 @@ def listen(socket: Socket, site: Site = ON_LOOPBACK, keys: KeyPair | None = None
         _probe_when_idle(socket)
     elif not is_loopback(site["bind"]):
         raise PidsyncError(f"refusing to listen on {site['bind']} without keys.")
-    socket.backlog = _BACKLOG
+    socket.set(zmq.BACKLOG, _BACKLOG)
     bind_in_range(site, lambda port: socket.bind(f"tcp://{site['bind']}:{port or '*'}"))
     port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
     return Endpoint(machine=site["advertise"], port=port, key=keys["public"] if keys else None)
@@ -155,15 +162,15 @@ def listen_nearby(socket: Socket, folder: str | None) -> Endpoint:
     if folder is not None:
         # It fails if the path is too long for a socket's address, or the file system has none.
         with suppress(zmq.ZMQError, OSError, UnicodeError):
-            socket.backlog = _BACKLOG
-            socket.bind(f"ipc://{(path := f'{folder}/{os.getpid()}')}")
+            socket.set(zmq.BACKLOG, _BACKLOG)
+            zmq.backend.Socket.bind(socket, f"ipc://{(path := f'{folder}/{os.getpid()}')}")
             return Endpoint(machine=path, port=0, key=None)
     return listen(socket)
 
 
 def connect(socket: Socket, endpoint: Endpoint, keys: KeyPair | None) -> None:
     if endpoint["port"] == 0:
-        socket.connect(f"ipc://{endpoint['machine']}")
+        zmq.backend.Socket.connect(socket, f"ipc://{endpoint['machine']}")
         return
     if endpoint["key"] is not None and keys is not None:
         socket.curve_serverkey = endpoint["key"].encode()
@@ -172,7 +179,7 @@ def connect(socket: Socket, endpoint: Endpoint, keys: KeyPair | None) -> None:
         _probe_when_idle(socket)
     elif not is_loopback(endpoint["machine"]):
         raise PidsyncError(f"refusing to connect to {describe(endpoint)} without keys.")
-    socket.connect(f"tcp://{describe(endpoint)}")
+    zmq.backend.Socket.connect(socket, f"tcp://{describe(endpoint)}")
 
 
 def describe(endpoint: Endpoint) -> str:
@@ -205,11 +212,17 @@ def has_message(socket: Socket) -> bool:
 
 
 def waiting_messages(socket: Socket) -> Iterator[list[bytes]]:
-    if has_message(socket):  # Asking is much cheaper than the exception for an empty queue.
-        yield from ([frame.bytes for frame in frames] for frames in waiting_frames(socket))
+    """As `waiting_frames`, for bytes, and cheaper where there usually are none."""
+    for _ in range(_MOST_AT_ONCE):
+        if not has_message(socket):
+            return
+        frames = [socket.recv()]
+        while socket.get(zmq.RCVMORE):
+            frames.append(socket.recv())
+        yield frames
 
 
-def waiting_frames(socket: Socket, most: int = 2000) -> Iterator[list[zmq.Frame]]:
+def waiting_frames(socket: Socket, most: int = _MOST_AT_ONCE) -> Iterator[list[zmq.Frame]]:
     """What has arrived, up to `most`, so that a flood cannot starve the caller's other duties."""
     for _ in range(most):
         try:
