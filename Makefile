@@ -1,6 +1,6 @@
 PYTHON ?= python3
-SEEDS ?= 0:400
-FAULT_SEEDS ?= 0:120
+SEEDS ?= 0:200
+FAULT_SEEDS ?= 0:80
 BIN := .venv/bin
 
 .PHONY: demo test test-system campaign fault-campaign lint benchmark

@@ -108,7 +108,8 @@ class Job:
             if process.returncode:
                 raise RuntimeError(f"{contender} failed: {output}")
             if contender not in ("run", "simulate"):
-                said = json.loads(next(x for x in output.splitlines() if x.startswith("{")))
+                # Another of its processes may print on the same line.
+                said = json.JSONDecoder().raw_decode(output, output.index('{"started"'))[0]
                 rate = self.ticks / said["seconds"]
                 return Timing(said["started"] - launched, rate, np.array(said["final"]), said)
             summary = json.loads(output)

@@ -36,6 +36,7 @@ class Telemetry:
         )
         self._is_paced, self._wait_ms = client.credentials["paced"], client.wait_ms
         self._channel = Channel(_RESEND_AFTER, self._most if self._is_paced else None)
+        self._pack = msgpack.Packer(buf_size=1024).pack  # packb maps a new buffer each time.
         self._socket = wire.new_dealer(client.socket.context)
         self._socket.set(zmq.SNDHWM, _QUEUE)
         # The monitor is on the coordinator's machine, by whatever name this host knows that.
@@ -82,6 +83,6 @@ class Telemetry:
             self._carry(packet)
 
     def _carry(self, packet: Packet) -> None:
-        frame = msgpack.packb((self._token, packet.number, packet.first_kept, *packet.payload))
+        frame = self._pack((self._token, packet.number, packet.first_kept, *packet.payload))
         with suppress(zmq.Again):
             self._socket.send(frame, wire.NO_WAIT)

@@ -188,7 +188,7 @@ def describe(endpoint: Endpoint) -> str:
 
 def encode(packet: Packet) -> bytes:
     """A control message stays a plain map, so that any release can read a hello and a refusal."""
-    frame: bytes = msgpack.packb({**(packet.payload or {}), "numbers": packet[:3]})
+    frame: bytes = msgpack.packb({**(packet.payload or {}), "numbers": packet[:3]}, buf_size=1024)
     return frame
 
 
