@@ -46,6 +46,15 @@ def get_ready(group: ProcessGroup, configurator: Configurator) -> None:
         group.timeouts.link,
         lambda late: _dead_links(group, configurator, late),
     )
+    _wait_for_pids(group)
+
+
+def _wait_for_pids(group: ProcessGroup) -> None:
+    """An agent can be ready before its host's word of having started it has come."""
+    deadline = time.monotonic() + group.timeouts.link
+    while len(group.pids) < len(group.agents) and time.monotonic() < deadline:
+        for entry, message in group.messages():
+            _raise_if_fatal(group, entry, message)
 
 
 def wait_for(
