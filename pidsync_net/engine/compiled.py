@@ -80,8 +80,6 @@ class Packed:
 
 def compile_kernel(program: Program) -> Callable[..., int]:
     """A kernel that takes the addresses of the packed network and output. It releases the GIL."""
-    if numba.config.DISABLE_JIT:
-        raise RuntimeError("NUMBA_DISABLE_JIT is set")
     widths = program["widths"]
     scope = {
         "_run_ticks": _jitted(build_kernel(program, build_tick(program, numba_function))),

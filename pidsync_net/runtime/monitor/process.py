@@ -50,8 +50,7 @@ class Monitor:
                 self._write_summary(recorder.tally, findings)
         except PidsyncError as error:
             self._client.send("failed", reason=str(error))
-            findings = None
-        if findings is not None:
+        else:
             halt = self._assembler.halt()
             said = {"halt": halt and asdict(halt), "tally": asdict(recorder.tally)}
             self._client.send("done", **said, findings=findings, dropped=self._intake.dropped)
