@@ -1,9 +1,10 @@
 PYTHON ?= python3
 SEEDS ?= 0:200
 FAULT_SEEDS ?= 0:80
+PROMISE_SEEDS ?= 0:1000
 BIN := .venv/bin
 
-.PHONY: demo test test-system campaign fault-campaign lint benchmark
+.PHONY: demo test test-system campaign promise-campaign fault-campaign lint benchmark
 
 demo: .venv/has-product
 	$(BIN)/pidsync run launch/van_der_pol.toml
@@ -16,6 +17,9 @@ test-system: .venv/has-test
 
 campaign: .venv/has-test
 	$(BIN)/pytest tests/campaign --seeds $(SEEDS) -n auto
+
+promise-campaign: .venv/has-test
+	$(BIN)/python tests/campaign/promises.py $(PROMISE_SEEDS)
 
 fault-campaign: .venv/has-test
 	$(BIN)/pytest tests/runtime/transport/test_delivery.py --seeds 0:2000

@@ -1,7 +1,5 @@
 """How well the real-time clock holds its period, with the monitor and the recording on."""
 
-import subprocess
-import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -9,6 +7,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.job import ROOT, Job, processor_time, wait_for_start
+from benchmarks.releases import release
 from benchmarks.report import in_turns, print_table, print_targets, ratios, spread, target
 
 SECONDS = 10
@@ -34,13 +33,10 @@ def main(repeats: int) -> None:
 
 
 def _against_baseline(repeats: int) -> None:
-    archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        print(f"Not compared with {BASELINE}, which needs a clone with its history.\n")
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        copies = {"this copy": ROOT, BASELINE: Path(folder)}
+    with release(BASELINE) as folder:
+        if folder is None:
+            return
+        copies = {"this copy": ROOT, BASELINE: folder}
         times = in_turns(repeats, {x: partial(_tick_time, root) for x, root in copies.items()})
     header = ["A tick with four neighbours", "Processor time, µs"]
     print_table(header, [[name, spread(each)] for name, each in times.items()])

@@ -15,16 +15,15 @@ from pidsync_net.experiments import engines
 from pidsync_net.experiments.axes import listed_axis, parse_axis
 from pidsync_net.experiments.experiment import Engine, run_experiment
 from pidsync_net.experiments.sweep import Sweep, run_sweep
+from pidsync_net.files.output import without_nan
 from pidsync_net.gains import design as gain_design
 from pidsync_net.results.sweep_record import is_sweep
 
 
 def design(scenario: Scenario | FilePath) -> Design:
-    found = _designed(scenario)
-    gains, prediction = np.array(found.gains.values, dtype=float), found.prediction
-    return Design(
-        gains, found.gain_names, prediction.rate, prediction.delay_margin, found.as_dict()
-    )
+    found = _designed(scenario, is_thorough=True)
+    gains, details = np.array(found.gains.values, dtype=float), without_nan(found.as_dict())
+    return Design(gains, found.gain_names, found.prediction.rate, found.delay_margin, details)
 
 
 def simulate(scenario: Scenario | FilePath, *, out: FilePath | None = None) -> Result:
@@ -92,8 +91,9 @@ def report(*results: Result | SweepResult | FilePath, out: FilePath | None = Non
     return write_report(folders, _path(out))[0]
 
 
-def _designed(scenario: Scenario | FilePath) -> gain_design.Design:
+def _designed(scenario: Scenario | FilePath, is_thorough: bool = False) -> gain_design.Design:
     found = (scenario if isinstance(scenario, Scenario) else Scenario.from_file(scenario))._design
+    found = found.thorough if is_thorough else found
     _warn(found.warnings, 4)
     return found
 

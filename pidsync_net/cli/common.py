@@ -58,10 +58,21 @@ def read_scenario(path: Path, overrides: Sequence[str]) -> "Scenario":
     return load_scenario(path, [parse_override(text) for text in overrides])
 
 
-def load_design(path: Path, overrides: Sequence[str]) -> "Design":
+def load_design(path: Path, overrides: Sequence[str], is_thorough: bool = False) -> "Design":
+    return designed(read_scenario(path, overrides), is_thorough)
+
+
+def designed(scenario: "Scenario", is_thorough: bool = False) -> "Design":
+    """With its analysis done, behind a progress display if that takes long."""
+    from pidsync_net.analysis.effort import Effort
+    from pidsync_net.cli.progress import patience_bar
     from pidsync_net.gains.design import design
 
-    return design(read_scenario(path, overrides))
+    with patience_bar() as report:
+        found = design(scenario, Effort(report=report))
+        found = found.thorough if is_thorough else found
+        found.as_dict()
+    return found
 
 
 def reports(command: Command) -> Command:

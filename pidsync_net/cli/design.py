@@ -24,6 +24,19 @@ if TYPE_CHECKING:
 
 Fields = list[tuple[str, str]]
 _LABEL_WIDTH = 16
+_BASES = {
+    "modes": ", mode by mode",
+    "free trajectory": " along the free trajectory, so local",
+    "whole loop": ", from the poles of the whole loop",
+    "runs": " from runs of the unforced loop under the links' faults",
+    "average links": " from the whole loop, with each link at its mean age",
+    "typical link": " roughly, as if all agents and links were alike",
+}
+_DOUBTS = {
+    "external": "an external plant need not behave like its model",
+    "effort": "the network is too large or too slow to be simulated until that is clear",
+    "borderline": "the error's peaks come close to the tolerance",
+}
 
 
 @click.command()
@@ -36,7 +49,7 @@ def design(path: Path, overrides: Sequence[str], as_json: bool) -> None:
     Example:
       pidsync design starter.toml --set control.rate=2
     """
-    result = load_design(path, overrides)
+    result = load_design(path, overrides, is_thorough=True)
     if as_json:
         print_json(result.as_dict())
     else:
@@ -48,8 +61,11 @@ def design(path: Path, overrides: Sequence[str], as_json: bool) -> None:
 
 
 def named_gains(design: "Design") -> str:
-    pairs = zip(design.gain_names, design.gains.values, strict=True)
-    return ", ".join(f"{name} = {gain:.4g}" for name, gain in pairs)
+    return _named(design.gain_names, design.gains.values)
+
+
+def _named(names: Sequence[str], gains: Sequence[float]) -> str:
+    return ", ".join(f"{name} = {gain:.4g}" for name, gain in zip(names, gains, strict=True))
 
 
 def _network(design: "Design") -> Fields:
@@ -84,14 +100,18 @@ def _network(design: "Design") -> Fields:
 
 def _gains(design: "Design") -> Fields:
     method, gains, choices = design.method, named_gains(design), design.gains.choices
-    if choices is not None:
+    if choices is not None and method != "tuned":
         fractions = ", ".join(f"{each:.4g}" for each in choices.fractions)
         method += (
             f", with scale = {choices.scale:.4g}, fractions = [{fractions}], l = {choices.l:.4g}"
         )
     if design.matrices is not None:
         gains += " in the slowest mode; each mode has its own"
-    return [("", ""), ("Method", method), ("Gains", gains)]
+    fields = [("", ""), ("Method", method), ("Gains", gains)]
+    if papers := design.search and design.search.passed_over:
+        own = _named(design.gain_names, papers.prediction.gains.values)
+        fields.append(("Algorithm 2", f"would give {own}, and a rate of {papers.rate:.4g}/s"))
+    return fields
 
 
 def _prediction(design: "Design") -> Fields:
@@ -100,29 +120,50 @@ def _prediction(design: "Design") -> Fields:
     def limit(seconds: float | None, otherwise: str) -> str:
         if seconds is None:
             return otherwise
-        return "no limit found" if math.isinf(seconds) else format_seconds(seconds)
+        return "no limit found" if math.isinf(seconds) else format_seconds(seconds, 6)
 
-    prediction, period = design.prediction, design.scenario.settings.period
-    basis = "exact" if prediction.exact else "estimated"
-    if design.scenario.plant.coefficients is None:
-        basis += " along the free trajectory, so local"
-    delay = format_seconds(design.scenario.delay_ticks * period)
-    if not design.scenario.has_one_constant_delay:
-        delay += ", the mean age of samples on the slowest link"
+    prediction, scenario = design.prediction, design.scenario
+    period, name = scenario.settings.period, scenario.settings.control.delay_compensation
+    basis = ("exact" if prediction.exact else "estimated") + _BASES[prediction.decay.basis]
+    if scenario.restraints:
+        basis += ", while no input is cut short"
+    delay = format_seconds(scenario.delay_ticks * period)
+    if not scenario.has_one_constant_delay:
+        delay += " (the mean age of samples on the slowest link)"
     trend = "" if prediction.rate > 0 else ": the error does not decay"
+    if prediction.decay.is_common:
+        trend += "; that is the agents' common motion, which leaks into the error"
     fields = [
         ("", ""),
-        ("Prediction", f"{basis}; period {format_seconds(period)}, matched delay {delay}"),
+        ("Prediction", f"{basis}; period {format_seconds(period)}, delay {delay}, {name}"),
+        ("Outlook", _outlook(design)),
         ("Rate", f"{prediction.rate:.4g}/s{trend}"),
     ]
-    if prediction.settling_time is not None:
-        fields.append(("Settling time", f"{format_seconds(prediction.settling_time)}, to 2%"))
+    if growth := prediction.within_reach(prediction.decay.common_growth):
+        fields.append(("Common motion", f"grows at {growth:.4g}/s"))
+    if design.settling_time is not None:
+        fields.append(("Settling time", f"{format_seconds(design.settling_time)}, to 2%"))
+    if design.amplification is not None:
+        fields.append(("Amplification", f"{design.amplification.peak:.4g} from agent to agent"))
     if design.method != "uncoupled":
+        margin = limit(design.delay_margin, "none: unstable even with no delay")
+        is_guessed = prediction.exact and not design.margin.is_exact
         fields += [
-            ("Delay margin", limit(prediction.delay_margin, "none: unstable even with no delay")),
-            ("Longest period", limit(prediction.longest_period, "none found")),
+            ("Delay margin", margin + " (estimated)" * is_guessed),
+            ("Longest period", limit(design.longest_period, "none found")),
         ]
     return fields
+
+
+def _outlook(design: "Design") -> str:
+    kind, residual, cause = design.outlook
+    if kind == "fails":
+        return f"fails: {design.failure[0]}"
+    if kind == "unknown":
+        return f"unknown: {_DOUBTS[cause]}"
+    if kind == "settles":
+        return f"settles at an error of {residual:.4g}, and does not stay within the tolerance"
+    return "synchronizes" + (f", to an error of {residual:.3g}" if residual else "")
 
 
 def _proofs(design: "Design") -> Fields:

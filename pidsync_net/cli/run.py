@@ -69,7 +69,6 @@ def run(
       pidsync run starter.toml --hosts hosts.toml
     """
     from pidsync_net.experiments import engines
-    from pidsync_net.gains.design import design
     from pidsync_net.runtime.coordinator.capacity import require_capacity
     from pidsync_net.runtime.coordinator.cluster import joining_hosts
 
@@ -85,7 +84,7 @@ def run(
     scenario = common.read_scenario(path, overrides)
     if not (listen or hosts):
         require_capacity(scenario)  # Before the design, which is slow for so many agents.
-    found, notices = design(scenario), list[str]()
+    found, notices = common.designed(scenario), list[str]()
     if listen and expect_hosts and keys:
         engine = engines.on_cluster(found.plan, joining_hosts(listen, expect_hosts, keys, ports))
     elif hosts:

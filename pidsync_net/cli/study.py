@@ -165,9 +165,13 @@ def _predicted(base: "Design") -> str:
 
     limit = base.predicted_link_delay
     text = (
-        "unstable" if limit is None else "no limit" if math.isinf(limit) else format_seconds(limit)
+        "unstable"
+        if limit is None
+        else "no limit found"
+        if math.isinf(limit)
+        else format_seconds(limit)
     )
-    return f"{text} ({'exact' if base.prediction.exact else 'an estimate'}, for matched delay)"
+    return f"{text} ({'exact' if base.margin.is_exact else 'an estimate'})"
 
 
 def _print_results(

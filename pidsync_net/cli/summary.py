@@ -17,7 +17,7 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
     settings = design.scenario.settings
     fields = [("Verdict", _verdict(summary, settings.tolerance))]
     for label, key in (("Error", "error"), ("Input", "input")):
-        if (final := summary[f"final_{key}"]) is not None and not math.isnan(final):
+        if (final := summary[f"final_{key}"]) is not None and math.isfinite(final):
             text = f"{final:.3g} at t = {summary['ticks'] * settings.period:g} s"
             if (tail := summary[f"tail_{key}"]) is not None:
                 text += f", at most {tail:.3g} over the last tenth"
@@ -87,7 +87,8 @@ def _cause_field(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["diagnosis"] is None:
         return []
     cause, cure = cause_and_cure(summary)
-    return [("Cause", f"{click.style(cause, fg='yellow')}. {cure}")]
+    name = summary["diagnosis"].replace("_", " ")
+    return [("Cause", f"{click.style(name, fg='yellow')}: {cause}."), ("Cure", cure)]
 
 
 def _verdict(summary: dict[str, Any], tolerance: float) -> str:

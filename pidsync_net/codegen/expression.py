@@ -136,6 +136,20 @@ def _quote(node: ast.expr) -> str:
         return "a part of this"
 
 
+def subexpressions(text: str) -> list[str]:
+    """The calls and operations in an expression that `parse` has accepted, and itself."""
+    with warnings.catch_warnings(action="ignore"):
+        whole = ast.parse(text.translate(_SPELLINGS).strip(), mode="eval").body
+    parts = [node for node in ast.walk(whole) if isinstance(node, ast.Call | ast.BinOp)]
+    return [ast.unparse(node).replace(" ** ", "^") for node in (whole, *parts)]
+
+
+def names_in(tree: Tree) -> set[str]:
+    if isinstance(tree, Call):
+        return set().union(*map(names_in, tree.arguments))
+    return {tree} if isinstance(tree, str) else set()
+
+
 def evaluate(
     tree: Tree,
     values: Mapping[str, T],

@@ -16,6 +16,7 @@ from pidsync_net.engine.spec import AgentSpec, CommonSpec
 from pidsync_net.engine.tables import build_network
 
 Ticks = NDArray[np.int64]
+Pool = ThreadPoolExecutor | None
 
 # A thread needs so many agents and links, or waiting for the others in each tick costs too much.
 _LEAST_WORK_A_THREAD = 40_000
@@ -79,8 +80,23 @@ class Simulator:
                 first += len(ticks[:count])
                 yield chunk
 
+    @property
+    def is_compiled(self) -> bool:
+        return self._backend.is_compiled
+
+    def advance(self, ticks: Ticks, wanted: Any) -> Chunk:
+        """In place of `chunks`: these ticks, which must be the next. It is for one core."""
+        if ticks[0] == 0:
+            self._run(None, self._output(0, np.zeros(0, np.int64), 0, 0), -1, 0)
+        return self._chunk(None, ticks, wanted, 0, None)[0]
+
+    def subtract_mean(self) -> None:
+        """Takes the agents' mean off their states."""
+        states = np.array(self._net.state)
+        self._net.state[:] = [*map(tuple, (states - states.mean(axis=0)).tolist())]
+
     def _chunk(
-        self, pool: ThreadPoolExecutor, ticks: Ticks, wanted: Any, links: int, before: Chunk | None
+        self, pool: Pool, ticks: Ticks, wanted: Any, links: int, before: Chunk | None
     ) -> tuple[Chunk, Chunk | None]:
         """The chunk, and its last tick alone if that is not wanted: a halt may yet make it so."""
         first, agents, kept = int(ticks[0]), self._net.agents, int(wanted.sum())
@@ -126,11 +142,11 @@ class Simulator:
             delays=room((link_values,), np.int32),
         )
 
-    def _run(self, pool: ThreadPoolExecutor, output: Output, first: int, end: int) -> int:
+    def _run(self, pool: Pool, output: Output, first: int, end: int) -> int:
         """Returns the tick at which an agent halted, or else the end."""
         kernel, tables = self._backend.kernel, (self._prepared, self._backend.prepare(output))
         own, *others = self._shares
-        if not others:
+        if pool is None or not others:
             return kernel(*tables, *own, first, end)
         for tick in range(first, end):
             running = [pool.submit(kernel, *tables, *share, tick, tick + 1) for share in others]

@@ -12,7 +12,8 @@ from pidsync_net.experiments.simulation import repays_compiling, simulate_unreco
 from pidsync_net.files.output import to_json, write_text
 from pidsync_net.gains.design import Design
 from pidsync_net.machine import core_count
-from pidsync_net.results.diagnosis import TIMING, diagnose
+from pidsync_net.results.behaviour import behaviour_of
+from pidsync_net.results.diagnosis import TIMING, cause_and_cure, diagnose
 from pidsync_net.results.folder import RunFolder, create_run_folder
 from pidsync_net.results.layout import FIGURE, SUMMARY
 from pidsync_net.results.outcome import Outcome, Progress, Tally
@@ -51,6 +52,10 @@ def run_experiment(
         try:
             would_do_better = partial(_would_do_better, plan, summary)
             summary["diagnosis"] = diagnose(summary, plan.common["period"], would_do_better)
+            if summary["diagnosis"] is not None:
+                summary["cause"], summary["cure"] = cause_and_cure(summary)
+            elif finding := behaviour_of(design, summary, outcome.tally):
+                summary |= finding._asdict()
         finally:  # Even if that is interrupted.
             if summary["timing"]:
                 summary["timing"]["likely_cause"] = summary["diagnosis"] == TIMING
@@ -77,8 +82,10 @@ def _standing(summary: Summary) -> tuple[bool, bool]:
 
 
 def _draw(design: Design, recording: Recording, summary: Summary) -> None:
+    from pidsync_net.results.figures.panels import Forecast
     from pidsync_net.results.figures.run import whole_run
     from pidsync_net.results.figures.saving import save_figure
 
     title = f"{design.scenario.source.stem}: {outcome_of(summary)}"
-    save_figure(whole_run(recording, design.prediction.rate, title), recording.folder / FIGURE)
+    forecast = Forecast(design.prediction.rate, design.outlook.residual_error)
+    save_figure(whole_run(recording, forecast, title), recording.folder / FIGURE)

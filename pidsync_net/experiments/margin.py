@@ -1,23 +1,26 @@
 """The delay at which a scenario stops synchronizing, found by experiment."""
 
-import itertools
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pidsync_net.engine.backends import can_compile
 from pidsync_net.errors import PidsyncError
 from pidsync_net.experiments.simulation import repays_compiling
 from pidsync_net.experiments.trial import real_trial, same_gains, simulated_trial
 from pidsync_net.gains.design import Design
+from pidsync_net.gains.margins import bracket, rising_delays
 from pidsync_net.machine import core_count
 from pidsync_net.results.summary import Summary
+from pidsync_net.scenario.plan import steps_a_tick
 from pidsync_net.scenario.scenario import build_scenario
 from pidsync_net.scenario.times import ticks_in
 
 # Near the margin the error falls slowly, so a run gets longer for as long as that lowers it.
-_STRETCHES = (1, 4, 16)
-_STILL_FALLING = 0.7
+_STRETCHES, _ALWAYS_AFFORDED = (1, 4, 16, 64, 256, 1024), 16
+_MOST_STEPS = {True: 300_000_000, False: 30_000_000}
+_STILL_FALLING = 0.97
 _TYPICAL_WORK = 40
 
 
@@ -28,58 +31,55 @@ def find_margin(
     settings = base.scenario.settings
     compiled = repays_compiling(base.plan, _TYPICAL_WORK)
     trials: dict[int, Summary] = {}
+    kept_gains = same_gains(base.as_dict())
+    # Under `none`, the delay can make the common motion grow while the agents still agree.
+    may_drift = settings.control.delay_compensation == "none"
+    most = 0 if processes else _MOST_STEPS[can_compile()] // steps_a_tick(base.scenario)
+    stretches = [x for x in _STRETCHES if x <= _ALWAYS_AFFORDED or x * base.scenario.ticks <= most]
 
     def seconds(ticks: int) -> float:
         return float(f"{ticks * settings.period:.12g}")
 
     def attempt(delay: float, duration: float) -> Summary:
-        overrides = [*same_gains(base), ("link.delay", delay), ("duration", duration)]
+        overrides = [*kept_gains, ("link.delay", delay), ("duration", duration)]
         scenario = build_scenario(base.scenario.document, base.scenario.source, overrides)
         if processes:
             with tempfile.TemporaryDirectory() as scratch:
                 result = real_trial(scenario, Path(scratch))
         else:
-            result = simulated_trial(scenario, compiled, cores=core_count())
+            is_long = duration > _ALWAYS_AFFORDED * settings.duration
+            result = simulated_trial(scenario, compiled or is_long, cores=core_count())
         if result["status"] == "failed":
             raise PidsyncError(f"with a delay of {delay:g} s, {result['reason']}")
         return {"delay": delay, "duration": duration, **result}
 
     def synchronizes(ticks: int) -> bool:
         progress(seconds(ticks))
-        before = float("inf")
-        for stretch in _STRETCHES:
+        before = None
+        for stretch in stretches:
             result = trials[ticks] = attempt(seconds(ticks), stretch * settings.duration)
-            if (
-                result["verdict"] != "not_synchronized"
-                or result["tail_error"] > _STILL_FALLING * before
-            ):
+            if not _is_on_its_way(result, before, may_drift):
                 break
-            before = result["tail_error"]
+            before = result
         return bool(result["verdict"] == "synchronized")
 
-    good, bad = _bracket(synchronizes, ticks_in(longest, settings.period))
+    good, bad = bracket(synchronizes, rising_delays(ticks_in(longest, settings.period), 1.5))
     return {
         "delay_margin": None if good is None else seconds(good),
         "first_failure": None if bad is None else seconds(bad),
         "free": good is not None and trials[good]["free"],
         "predicted_delay_margin": base.predicted_link_delay,
-        "analysis": "exact" if base.prediction.exact else "estimate",
+        "analysis": "exact" if base.margin.is_exact else "estimate",
         "gains": list(base.gains.values),
         "trials": [trials[ticks] for ticks in sorted(trials)],
         "warnings": list(base.warnings),
     }
 
 
-def _bracket(succeeds: Callable[[int], bool], most: int) -> tuple[int | None, int | None]:
-    """The last whole number that succeeds before the first that fails, and that one."""
-    good = None
-    for step in itertools.count():
-        bad = min(most, step if good is None else max(good + 1, good * 3 // 2))
-        if not succeeds(bad):
-            break
-        if (good := bad) == most:
-            return good, None
-    while good is not None and bad - good > 1:
-        middle = (good + bad) // 2
-        good, bad = (middle, bad) if succeeds(middle) else (good, middle)
-    return good, bad
+def _is_on_its_way(result: Summary, before: Summary | None, may_drift: bool) -> bool:
+    """Whether a longer run could end differently."""
+    if result["verdict"] == "not_synchronized":
+        return before is None or result["tail_error"] < _STILL_FALLING * before["tail_error"]
+    if result["verdict"] != "synchronized" or result["free"] or not may_drift:
+        return False
+    return before is None or result["tail_input"] * _STILL_FALLING > before["tail_input"]

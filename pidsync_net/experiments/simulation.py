@@ -16,7 +16,7 @@ from pidsync_net.results.folder import RunFolder, layout_of
 from pidsync_net.results.layout import Block, Layout
 from pidsync_net.results.outcome import Outcome, Progress, Tally
 from pidsync_net.results.recorder import Recorder
-from pidsync_net.scenario.plan import Plan
+from pidsync_net.scenario.plan import Plan, steps_a_tick
 
 # Plain Python does about this many plant steps and link updates in the time that numba needs.
 _STEPS_WORTH_COMPILING = 4_000_000
@@ -25,13 +25,7 @@ _CHUNKS_AHEAD = 3
 
 
 def repays_compiling(plan: Plan, runs: int = 1) -> bool:
-    common, functions, links = plan.common, plan.program["functions"], len(plan.scenario.arcs)
-    per_link = 3 if plan.has_faults else 1
-    if "predict" in functions:
-        per_link += plan.scenario.delay_ticks * common["substeps"]
-    per_link += sum(cost for name, cost in (("barrier", 4), ("share", 2)) if name in functions)
-    steps = common["ticks"] * (2 * len(plan.agents) * common["substeps"] + links * per_link)
-    return runs * steps * common["axes"] > _STEPS_WORTH_COMPILING
+    return runs * plan.common["ticks"] * steps_a_tick(plan.scenario) > _STEPS_WORTH_COMPILING
 
 
 def advice_on_speed(plan: Plan, runs: int = 1) -> list[str]:
@@ -131,6 +125,8 @@ def _record(simulator: Simulator, layout: Layout, recorder: Recorder, progress: 
 
     writing: deque[Future[None]] = deque()
     with ThreadPoolExecutor(1) as judge, ThreadPoolExecutor(1) as writer:
+        # A thread that is interrupted while it starts is never waited for.
+        writer.submit(lambda: None).result()
         try:
             for chunk in chunks_of(simulator, layout, is_recorded=True):
                 if len(writing) == _CHUNKS_AHEAD:

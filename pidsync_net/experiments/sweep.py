@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,8 @@ class Sweep:
     repeats: int = 1
     redesign: bool = False
     processes: bool = False
+    # That of the folder which is resumed. Another release may have chosen other gains for it.
+    stored_design: dict[str, Any] | None = None
 
     @property
     def size(self) -> int:
@@ -57,9 +59,13 @@ class Sweep:
             for repeat in range(self.repeats)
         ]
 
+    @cached_property
+    def _kept_gains(self) -> list[tuple[str, Any]]:
+        return [] if self.redesign else same_gains(self.stored_design or self.base.as_dict())
+
     def scenario(self, values: dict[str, Any], seed: int | None = None) -> Scenario:
         base = self.base.scenario
-        overrides = [*([] if self.redesign else same_gains(self.base)), *values.items()]
+        overrides = [*self._kept_gains, *values.items()]
         overrides += [] if seed is None else [("seed", seed)]
         return build_scenario(base.document, base.source, overrides, option="--vary")
 
@@ -123,6 +129,7 @@ def run_sweep(
         raise InputError("--scheduler only simulates. Leave out either it or --processes.")
     sweep.check()
     folder = open_sweep_folder(sweep.base, sweep.fingerprint(), sweep.description(), out)
+    sweep = replace(sweep, stored_design=folder.design())
     progress(folder)
     try:
         for index, result in _results(sweep, folder, jobs, scheduler):

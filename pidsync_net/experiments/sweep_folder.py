@@ -42,6 +42,12 @@ class SweepFolder:
             file.write(f"\n{line}" if file.tell() else line)
         self.points[index] = point
 
+    def design(self) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads((self.path / DESIGN).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
+
     def fresh_run_folder(self, index: int) -> Path:
         names = (f"{index}-{attempt}" if attempt else str(index) for attempt in itertools.count())
         return next(path for name in names if not (path := self.path / "runs" / name).exists())

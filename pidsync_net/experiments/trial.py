@@ -7,12 +7,12 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+from pidsync_net.analysis.effort import Effort
 from pidsync_net.errors import InputError
 from pidsync_net.experiments.engines import on_this_machine
 from pidsync_net.experiments.experiment import run_experiment
 from pidsync_net.experiments.simulation import require_built_in, simulate_unrecorded
 from pidsync_net.gains.design import Design, design
-from pidsync_net.gains.prediction import effective_loop
 from pidsync_net.results.outcome import Progress
 from pidsync_net.results.summary import Summary, judge
 from pidsync_net.results.sweep_record import RESULT_KEYS
@@ -22,22 +22,22 @@ from pidsync_net.scenario.scenario import Scenario
 _predicting = threading.Lock()
 
 
-def same_gains(base: Design) -> list[tuple[str, Any]]:
-    """Overrides that keep the base scenario's gains, whatever else is changed."""
-    choices = base.gains.choices
-    if base.method == "algorithm1" and choices is not None:
-        kept = {"scale": choices.scale, "fractions": list(choices.fractions), "l": choices.l}
+def same_gains(design: dict[str, Any]) -> list[tuple[str, Any]]:
+    """Overrides that keep the gains of this design.json, whatever else is changed."""
+    if design["method"] == "algorithm1":
+        kept = {key: design["algorithm1"][key] for key in ("scale", "fractions", "l")}
         return [("control.algorithm1", kept)]
-    if base.method in ("manual", "uncoupled"):
+    if design["method"] in ("manual", "uncoupled"):
         return []
-    return [("control.method", "manual"), ("control.gains", list(base.gains.values))]
+    return [("control.method", "manual"), ("control.gains", design["gains"])]
 
 
 def simulated_trial(
     scenario: Scenario, compiled: bool, progress: Progress = lambda _: None, cores: int = 1
 ) -> Summary:
     try:
-        require_built_in(plan := (used := design(scenario)).plan)
+        used = design(scenario, Effort(is_compiled=compiled))
+        require_built_in(plan := used.plan)
     except InputError as error:
         return refused_trial(error)
     return _result(used, judge(plan, simulate_unrecorded(plan, compiled, progress, cores)))
@@ -69,15 +69,21 @@ class _LoopOf:
 @lru_cache(maxsize=8)
 def _rate_by_delay(key: _LoopOf) -> Callable[[int], float]:
     """Following a nonlinear plant takes longer than a compiled trial, so trials share it."""
-    loop, gains = effective_loop(key.design.scenario, key.design.loops, key.design.gains.by_mode)
-    return cache(partial(loop.rate, gains))
+    goal, gains = key.design.prediction.modal
+    return cache(partial(goal.loop.rate, gains))
+
+
+def _predicted_rate(used: Design) -> float:
+    scenario, settings, gains = used.scenario, used.scenario.settings, used.gains.by_mode
+    if not scenario.splits_into_modes or scenario.plant.coefficients is not None:
+        return used.prediction.rate
+    essentials = repr(scenario.plant), scenario.initial, settings.period, settings.substeps
+    key = _LoopOf(used, (*essentials, gains.shape, gains.tobytes()))
+    return _rate_by_delay(key)(scenario.delay_ticks)
 
 
 def _result(used: Design, summary: Summary) -> Summary:
-    scenario, settings, gains = used.scenario, used.scenario.settings, used.gains.by_mode
-    essentials = repr(scenario.plant), scenario.initial, settings.period, settings.substeps
     with _predicting:
-        rate_at = _rate_by_delay(_LoopOf(used, (*essentials, gains.shape, gains.tobytes())))
-        known = summary | {"predicted_rate": rate_at(scenario.delay_ticks)}
+        known = summary | {"predicted_rate": _predicted_rate(used)}
     known["gains"] = list(used.gains.values)
     return {key: known[key] for key in RESULT_KEYS}

@@ -1,82 +1,125 @@
 """A scenario's gains, by its method, and what they promise."""
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pidsync_net.analysis.effort import BRIEF, Effort
 from pidsync_net.control.models.plant import Array
 from pidsync_net.errors import InputError, located
-from pidsync_net.gains import advice, certificates, methods
+from pidsync_net.gains import advice, margins, methods
+from pidsync_net.gains.amplification import Amplification, amplification_of
+from pidsync_net.gains.assumptions import certificates_of
 from pidsync_net.gains.certificates import Certificate
+from pidsync_net.gains.goal import Goal
+from pidsync_net.gains.loops import Loops
 from pidsync_net.gains.methods import Gains
-from pidsync_net.gains.prediction import Loops, Prediction, longest_period, predict
-from pidsync_net.gains.search import Goal
+from pidsync_net.gains.outlook import Outlook, outlook_of, works
+from pidsync_net.gains.prediction import Prediction
+from pidsync_net.gains.selection import Candidate, Selection
 from pidsync_net.scenario.faults import extra_age
-from pidsync_net.scenario.plan import Plan, make_plan
-from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.plan import Plan, steps_a_tick
+from pidsync_net.scenario.scenario import Scenario, build_scenario
 from pidsync_net.scenario.times import format_seconds
 from pidsync_net.topology.spectrum import Spectrum, spectrum_of
+
+_SETTLED_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Search:
+    """How gains were found. `passed_over` are Algorithm 2's, if tuning took their place."""
+
+    selection: Selection
+    chosen: Candidate
+    passed_over: Candidate | None = None
 
 
 @dataclass(frozen=True)
 class Design:
-    """The analysis is done when first asked for. `goal` is what a search aimed at, if one ran."""
+    """The analysis is done when first asked for."""
 
-    scenario: Scenario
-    spectrum: Spectrum
-    loops: Loops
-    gains: Gains
-    goal: Goal | None = None
+    prediction: Prediction
+    search: Search | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.prediction.scenario
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return self.prediction.spectrum
+
+    @property
+    def gains(self) -> Gains:
+        return self.prediction.gains
+
+    @property
+    def matrices(self) -> Array | None:
+        return self.prediction.matrices
 
     @property
     def method(self) -> str:
-        return self.scenario.settings.control.method
-
-    @cached_property
-    def matrices(self) -> Array | None:
-        """l·L_1 to l·L_m, if they are not multiples of the Laplacian."""
-        if self.method != "algorithm1":
-            return None
-        laplacian = self.scenario.graph.laplacian().toarray()
-        return methods.dense_matrices(laplacian, self.spectrum.modes, self.gains.by_mode)
+        return self.search.chosen.method if self.search else self.scenario.settings.control.method
 
     @cached_property
     def plan(self) -> Plan:
-        return make_plan(self.scenario, self.gains.values, self.matrices)
+        return self.prediction.plan_for(self.scenario)
 
     @cached_property
-    def prediction(self) -> Prediction:
-        return predict(self.scenario, self.loops, self.gains.by_mode)
+    def thorough(self) -> "Design":
+        """The same gains, with long simulations wherever short ones left a question open."""
+        effort = self.prediction.effort.thorough()
+        return replace(self, prediction=self.prediction.with_effort(effort))
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return outlook_of(self.prediction)
+
+    @cached_property
+    def amplification(self) -> Amplification | None:
+        goal, gains = self.prediction.modal
+        of_a_link = np.array(self.gains.values)[-gains.shape[1] :]
+        return amplification_of(self.scenario, goal.loop.linear, of_a_link)
+
+    @property
+    def settling_time(self) -> float | None:
+        """None where the slowest mode's would mislead."""
+        is_amplified = self.amplification is not None and self.amplification.decades > 1
+        is_stuck = self.outlook.kind == "settles" and not works(self.prediction)
+        if self.prediction.rate <= 0 or self.outlook.kind == "fails" or is_amplified or is_stuck:
+            return None
+        return -math.log(_SETTLED_SHARE) / self.prediction.rate
+
+    @cached_property
+    def margin(self) -> margins.Margin:
+        return margins.delay_margin(self.prediction)
+
+    @property
+    def delay_margin(self) -> float | None:
+        return self.margin.seconds
+
+    @cached_property
+    def longest_period(self) -> float | None:
+        return margins.checked_period(self.prediction, self.delay_margin)
 
     @property
     def predicted_link_delay(self) -> float | None:
         """The delay margin, less what jitter, loss and stalls add to the age of samples."""
-        margin, period = self.prediction.delay_margin, self.scenario.settings.period
+        margin, period = self.delay_margin, self.scenario.settings.period
         added = max(extra_age(profile, period) for profile in self.scenario.links.profiles) * period
         return None if margin is None or margin < added else float(f"{margin - added:.12g}")
 
     @cached_property
     def certificates(self) -> dict[str, Certificate]:
-        scenario, settings = self.scenario, self.scenario.settings
-        if beyond := scenario.beyond_the_paper:
-            unchecked = Certificate(False, f"it does not apply to {' or '.join(beyond)}")
-            return {"theorem1": unchecked, "small_gain": unchecked}
-        if not scenario.has_one_constant_delay:
-            unchecked = Certificate(None, "the links do not all have one constant delay")
-            return {"theorem1": unchecked, "small_gain": unchecked}
-        lag = (scenario.delay_ticks + 0.5) * settings.period
-        return {
-            "theorem1": certificates.theorem1(self.gains, scenario.lipschitz),
-            "small_gain": certificates.small_gain(
-                self.gains.by_mode, scenario.lipschitz, settings.control.integral_order, lag
-            ),
-        }
+        return certificates_of(self.prediction, self.outlook)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        scenario, control = self.scenario, self.scenario.settings.control
+        scenario, prediction, search = self.scenario, self.prediction, self.search
         found = list(scenario.notices)
         if self.method == "uncoupled":
             return tuple(found)
@@ -85,23 +128,28 @@ class Design:
                 "Algorithm 1's matrices are dense, so the agents run over all-to-all links, and "
                 "not only over the graph's edges."
             )
-        is_matched = control.delay_compensation == "matched" or not scenario.delay_ticks
-        if self.goal is None:
-            found += advice.about_given_gains(self.prediction, scenario) if is_matched else []
-        elif self.prediction.rate < self.goal.rate:
-            found += advice.about_search(self.goal, self.gains, scenario, self.loops)
-        if not is_matched:
-            unstable = ", under which these gains are unstable" * (self.prediction.rate <= 0)
-            found.append(
-                f'The predictions are for delay_compensation = "matched"{unstable}. Under '
-                f'"{control.delay_compensation}" the network behaves differently.'
-            )
-        is_nonlinear = scenario.plant.coefficients is None
-        if is_nonlinear and self.loops.motion(scenario.settings.period).escapes:
+        if search and self.method != scenario.settings.control.method:
+            found.append(advice.about_the_switch(search.chosen, search.passed_over))
+        if search:
+            rate = prediction.decay.rate
+            found += advice.about_search(search.chosen, rate, search.selection, self._would_work)
+        elif self.outlook.kind != "synchronizes" or prediction.rate > 0:
+            found += advice.about_given_gains(prediction, self._cure)
+        is_explained = prediction.rate <= 0 and not prediction.decay.is_common
+        if self.outlook.kind == "fails" and not is_explained:
+            found.append("The run will fail: {}. {}".format(*self.failure))
+        if self.amplification and self.amplification.grows_along_a_chain and prediction.rate > 0:
+            found.append(advice.about_amplification(self.amplification))
+        if not scenario.plant.is_linear and prediction.loops.motion(self._period).escapes:
             found.append(
                 "The plant's free motion runs away, so the predictions hold only near its start."
             )
         return tuple(found)
+
+    @property
+    def failure(self) -> tuple[str, str]:
+        """The cause and the cure, if the outlook is that it fails."""
+        return advice.about_failure(self.outlook, self.prediction)
 
     @property
     def gain_names(self) -> list[str]:
@@ -114,6 +162,13 @@ class Design:
 
     def as_dict(self) -> dict[str, Any]:
         prediction, plant = self.prediction, self.scenario.plant.spec
+        # Trying periods takes several simulations, which a run should not wait for.
+        has_period = prediction.effort.is_thorough or prediction.exact_by_modes
+        papers = self.search and self.search.passed_over
+        figures = dict.fromkeys(("algorithm1", "algorithm2"))
+        if papers or self.method in figures:
+            own = Design(papers.prediction) if papers else self
+            figures["algorithm2" if papers else self.method] = own._choices()
         return {
             "method": self.method,
             "gains": list(self.gains.values),
@@ -124,16 +179,24 @@ class Design:
             "transform": plant["transform"],
             "input_gain": plant["gain"],
             "analysis": "exact" if prediction.exact else "estimate",
+            "basis": prediction.decay.basis,
             "rate": prediction.rate,
-            "settling_time": prediction.settling_time,
-            "delay_margin": prediction.delay_margin,
-            "longest_period": prediction.longest_period,
+            "common_growth": prediction.within_reach(prediction.decay.common_growth),
+            "outlook": self.outlook.kind,
+            "residual_error": self.outlook.residual_error,
+            "amplification": self.amplification and self.amplification.peak,
+            "settling_time": self.settling_time,
+            "delay_margin": self.delay_margin,
+            "longest_period": self.longest_period if has_period else None,
             "lipschitz": self.scenario.w,
             "certificates": {name: asdict(each) for name, each in self.certificates.items()},
             "warnings": list(self.warnings),
-            "algorithm1": self._choices() if self.method == "algorithm1" else None,
-            "algorithm2": self._choices() if self.method == "algorithm2" else None,
+            **figures,
         }
+
+    @property
+    def _period(self) -> float:
+        return self.scenario.settings.period
 
     def _choices(self) -> dict[str, Any]:
         choices, lipschitz = self.gains.choices, self.scenario.lipschitz
@@ -148,10 +211,32 @@ class Design:
             "beta_bar": float(collection.beta_bar),
             "beta_tilde": float(collection.beta_tilde),
             "l_required": lipschitz and float(collection.l_required(lipschitz.w)),
+            "gains": list(self.gains.values),
+            "rate": self.prediction.rate,
         }
 
+    def _cure(self) -> str:
+        limits = self.predicted_link_delay, self.longest_period
+        return advice.cure_for_given_gains(self.scenario, *limits, self._would_work)
 
-def design(scenario: Scenario) -> Design:
+    def _would_work(self, keys: dict[str, Any]) -> bool:
+        scenario = self.scenario
+        try:
+            changed = build_scenario(scenario.document, scenario.folder / "tried", keys.items())
+            prediction = design(
+                changed, self.prediction.effort.at_most(BRIEF), is_for_run=False
+            ).prediction
+        except InputError:
+            return False
+        return prediction.decay.basis != "typical link" and works(prediction)
+
+
+def design(scenario: Scenario, effort: Effort | None = None, is_for_run: bool = True) -> Design:
+    """A search always makes the same effort, so its gains depend on the scenario alone."""
+    effort = effort or Effort()
+    searching = replace(effort, steps=BRIEF)
+    if is_for_run:
+        effort = effort.before_a_run(scenario.ticks * steps_a_tick(scenario))
     with located(scenario.source):
         control, size = scenario.settings.control, scenario.design_order
         if control.method == "algorithm1":
@@ -160,26 +245,35 @@ def design(scenario: Scenario) -> Design:
         spectrum, loops = spectrum_of(scenario.graph, leader.agent, leader.pinned), Loops(scenario)
         if control.method in ("manual", "uncoupled"):
             values = np.array(control.gains) if control.method == "manual" else np.zeros(size)
-            return Design(scenario, spectrum, loops, methods.fixed_gains(values, spectrum.modes))
-        loop = loops.at(scenario.settings.period, control.integral_order)
-        goal = Goal(loop, spectrum.modes, scenario.delay_ticks, control.rate)
-        if control.method == "tuned":
-            gains = methods.tuned_gains(goal, advice.algorithm2_rival(goal, scenario))
-            return Design(scenario, spectrum, loops, gains, goal)
-        gains = methods.collection_gains(control.method, goal, size, control.choices, scenario.w)
-        if control.choices.l == "theorem":
-            _require_carried(goal, gains, control.method)
-        searched = not methods.is_settled(control.choices, size)
-        return Design(scenario, spectrum, loops, gains, goal if searched else None)
+            gains = methods.fixed_gains(values, spectrum.modes)
+            return Design(Prediction(scenario, spectrum, loops, gains, effort))
+        selection = Selection(scenario, spectrum, loops, searching)
+        goal, given = selection.goal, control.choices
+        if control.method != "tuned" and methods.is_settled(given, size):
+            gains = methods.collection_gains(control.method, goal, size, given, scenario.w)
+            found = Design(Prediction(scenario, spectrum, loops, gains, effort))
+        else:
+            is_default = control.method == "algorithm2" and not (
+                control.model_fields_set & {"method", "algorithm2"}
+            )
+            chosen, passed_over = (
+                selection.by_default()
+                if is_default
+                else (selection.by_method(control.method), None)
+            )
+            found = Design(chosen.prediction, Search(selection, chosen, passed_over))
+        if control.method != "tuned" and given.l == "theorem":
+            _require_carried(goal, found.gains, control.method)
+        return found
 
 
 def _require_carried(goal: Goal, gains: Gains, method: str) -> None:
-    if goal.loop.rate(gains.by_mode, goal.delay) > 0:
+    if goal.rate_of(gains.by_mode, goal.delay) > 0:
         return
     linear, delay = goal.loop.linear, goal.delay * goal.loop.period
-    longest, condition = longest_period(linear, gains.by_mode, delay), ""
+    longest, condition = margins.longest_period(linear, gains.by_mode, delay), ""
     if longest is None:
-        longest, condition = longest_period(linear, gains.by_mode, 0.0), " and no delay"
+        longest, condition = margins.longest_period(linear, gains.by_mode, 0.0), " and no delay"
     needed = "too short to compute" if longest is None else f"of at most {format_seconds(longest)}"
     raise InputError(
         f"control.{method}.l: Theorem 1 asks for gains up to {max(gains.values):.4g}, which need "

@@ -10,17 +10,19 @@ graph that may be complex.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
+from pidsync_net.analysis.rates import fastest_rate
 from pidsync_net.control.models.plant import Array
 from pidsync_net.control.models.precise import resolvent
 from pidsync_net.gains.polynomials import multiply, roots, squared_magnitude, values_at
 
-_APPROXIMATION_ORDER = 3
+_APPROXIMATION_ORDER, _HIGHEST_ORDER = 3, 12
 
 
 class _Crossings(NamedTuple):
@@ -70,22 +72,36 @@ class LinearLoop:
     def linear(self) -> "LinearLoop":
         return self
 
-    def at_period(self, period: float) -> "LinearLoop":
-        """The same plant, with as many substeps as keep its Runge-Kutta step."""
-        substeps = max(1, math.ceil(self.substeps * period / self.period))
-        return LinearLoop(self.coefficients, self.integral_order, period, substeps)
+    @cached_property
+    def frequency(self) -> float:
+        """Of the plant's fastest own oscillation, in rad/s."""
+        poles = roots(np.append(-np.array(self.coefficients), 1.0)[None])
+        return float(np.nan_to_num(abs(poles.imag) * (abs(poles.imag) > -poles.real)).max())
 
-    def quick_rates(self, gains: Array, delay: int) -> Array:
-        """Each mode's decay rate: exact for a short delay, else by a Padé approximation."""
+    def at_period(self, period: float) -> "LinearLoop":
+        return LinearLoop(self.coefficients, self.integral_order, period, self.substeps)
+
+    def quick_rates(self, gains: Array, delay: int, present: Array | None = None) -> Array:
+        """Each mode's decay rate: exact for a short delay, else by a Padé approximation.
+
+        `present` are further gains, which act with no delay.
+        """
         with np.errstate(all="ignore"):
-            poles = self.poles(gains, delay * self.period)
+            return self.rates_of(self.poles(gains, delay * self.period, present))
+
+    def rates_of(self, poles: NDArray[Any]) -> Array:
+        with np.errstate(all="ignore"):
             growth = 2 * poles.real + self.period * abs(poles) ** 2
-            rates = -np.log1p(self.period * growth.max(axis=1)) / (2 * self.period)
+            change = np.maximum(self.period * growth.max(axis=1), -1.0)
+            rates = np.minimum(-np.log1p(change) / (2 * self.period), fastest_rate(self.period))
         return np.where(np.isnan(rates), -np.inf, rates)
 
-    def poles(self, gains: Array, seconds: float) -> NDArray[np.complex128]:
+    def poles(
+        self, gains: Array, seconds: float, present: Array | None = None
+    ) -> NDArray[np.complex128]:
         top, bottom = self._delay_fraction(seconds)
-        return roots(multiply(self.denominator, bottom) + multiply(gains @ self.numerators, top))
+        own = self.denominator if present is None else self.denominator + present @ self.numerators
+        return roots(multiply(own, bottom) + multiply(gains @ self.numerators, top))
 
     def rate(self, gains: Array, delay: int) -> float:
         """The slowest mode's exact decay rate, in 1/s. Negative if it grows."""
@@ -191,7 +207,11 @@ class LinearLoop:
 
     def _delay_fraction(self, seconds: float) -> tuple[Array, Array]:
         """The numerator and denominator of (1 + Tδ)^-d, or of its Padé approximant."""
-        period, order = self.period, _APPROXIMATION_ORDER
+        # It must follow the phase that the delay gives the plant's own oscillation.
+        order = int(
+            np.clip(2 + 0.75 * self.frequency * seconds, _APPROXIMATION_ORDER, _HIGHEST_ORDER)
+        )
+        period = self.period
         if seconds == 0 or seconds < (order + 0.5) * period:
             bottom = polynomial.polypow([1, period], round(seconds / period) if seconds else 0)
             return np.eye(len(bottom))[0], np.array(bottom, dtype=float)

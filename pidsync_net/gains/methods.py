@@ -12,7 +12,8 @@ from pidsync_net.control.models.precise import precise, to_precise
 from pidsync_net.errors import InputError
 from pidsync_net.gains.collection import Collection, algorithm1, algorithm2
 from pidsync_net.gains.families import THEOREM_HEADROOM, CollectionFamily, FreeFamily
-from pidsync_net.gains.search import Goal, search
+from pidsync_net.gains.goal import Goal
+from pidsync_net.gains.search import search
 from pidsync_net.gains.transverse_loop import spread_out
 from pidsync_net.scenario.schema import ChoicesTable
 

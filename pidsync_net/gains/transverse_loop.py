@@ -42,17 +42,21 @@ class TransverseLoop:
         # Each takes the integrals, the state and the input to the next integrals and state.
         self._updates = list(np.eye(size, size + 1) + self._step * change)
 
-    def quick_rates(self, gains: Array, delay: int) -> Array:
+    def quick_rates(self, gains: Array, delay: int, present: Array | None = None) -> Array:
         steps = max(0, round((delay + 0.5) / self._stride - 0.5))
-        bandwidth = (abs(gains) ** (1 / np.arange(gains.shape[1], 0, -1))).max(axis=1)
+        sizes = abs(gains) if present is None else np.maximum(abs(gains), abs(present))
+        bandwidth = (sizes ** (1 / np.arange(gains.shape[1], 0, -1))).max(axis=1)
         averaged = (bandwidth * self._step > _FASTEST_FOLLOWED) & (self._stride > 1)
         averaged |= steps > _LONGEST_DELAY_STEPS
         rates = np.empty(len(gains))
-        if averaged.any():
-            rates[averaged] = self.linear.quick_rates(gains[averaged], delay)
-        if not averaged.all():
-            with np.errstate(all="ignore"):
-                rates[~averaged] = self._follow(gains[~averaged], steps)
+        for chosen, method, ticks in (
+            (averaged, self.linear.quick_rates, delay),
+            (~averaged, self._follow, steps),
+        ):
+            if chosen.any():
+                undelayed = None if present is None else present[chosen]
+                with np.errstate(all="ignore"):
+                    rates[chosen] = method(gains[chosen], ticks, undelayed)
         return np.where(np.isnan(rates), -np.inf, rates)
 
     def rate(self, gains: Array, delay: int) -> float:
@@ -76,7 +80,7 @@ class TransverseLoop:
             )
         return stable * self.period
 
-    def _follow(self, gains: Array, delay: int) -> Array:
+    def _follow(self, gains: Array, delay: int, present: Array | None) -> Array:
         """Steps every mode's small deviation along, and fits a line to the log of its size."""
         size, length = gains.shape[1], delay + 2
         ring = np.zeros((length, size + 1, len(gains)), gains.dtype)
@@ -86,6 +90,8 @@ class TransverseLoop:
         for step, update in enumerate(self._updates):
             now, then = step % length, (step + 1) % length
             np.einsum("ij,ij->j", feedback, states[now], out=inputs[(step + delay) % length])
+            if present is not None:
+                inputs[now] -= np.einsum("ji,ij->j", present, states[now])
             np.dot(update, slots[now], out=states[then])
             if (step + 1) % _STEPS_BETWEEN_NORMS == 0:
                 norms = np.linalg.norm(states[then], axis=0) + 1e-150

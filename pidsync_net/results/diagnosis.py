@@ -34,6 +34,8 @@ def _is_an_overrun(outage: dict[str, float], timing: dict[str, float] | None) ->
 
 
 def cause_and_cure(summary: Summary) -> tuple[str, str]:
+    if summary.get("cause"):  # A run folder of an older release has only the diagnosis.
+        return summary["cause"], summary["cure"]
     if summary["diagnosis"] == LOST_AGENTS:
         lost, restarted = summary["lost_agents"], [*summary["restarts"]]
         cause = f"agent(s) {listing(lost or restarted)} were lost" + ("" if lost else " for a time")

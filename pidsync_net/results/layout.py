@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pidsync_net.analysis.error import ErrorMeasure
 from pidsync_net.control.reference import PathSpec
-from pidsync_net.results.reference import offsets_at, path_function, synchronization_error
 
 Array = NDArray[np.float64]
 
@@ -101,8 +101,13 @@ class Layout:
         return states[:, :, :size].reshape(*states.shape[:2], self.axes, self.order)
 
     @cached_property
+    def error(self) -> ErrorMeasure:
+        places = self.offset_times, np.array(self.offsets)
+        return ErrorMeasure(self.order, self.axes, *places, self.leader, self.path)
+
+    @property
     def path_states(self) -> Callable[[Array], Array] | None:
-        return None if self.path is None else path_function(self.path, self.order, self.axes)
+        return self.error.path_states
 
     @property
     def report_ticks(self) -> int:
@@ -161,15 +166,4 @@ class Layout:
             ages=block.ages[:, self.kept_links],
             delays=block.delays[:, self.kept_links],
             lateness=block.lateness[:, self.recorded if self.paced else []],
-        )
-
-    def error(self, t: Array, states: Array) -> Array:
-        placed = states[:, :, : self.axes * self.order]
-        if self.offset_times:
-            placed = placed.copy()
-            placed[:, :, :: self.order] -= offsets_at(self.offset_times, np.array(self.offsets), t)
-        if self.path_states is not None:
-            return synchronization_error(placed, self.path_states(t))
-        return synchronization_error(
-            placed, None if self.leader is None else placed[:, self.leader]
         )

@@ -20,6 +20,23 @@ class Tally:
     final_input: float | None = None
     tail_error: float = math.nan
     tail_input: float = math.nan
+    # For the diagnosis. The sums of the squared error and their counts are for the tail's halves.
+    first_error: float = math.nan
+    final_size: float = math.nan
+    final_mean: list[float] = field(default_factory=list)
+    tail_squares: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    tail_counts: list[int] = field(default_factory=lambda: [0, 0])
+
+    @property
+    def tail_level(self) -> float:
+        """The error's root mean square over the last tenth."""
+        return math.sqrt(sum(self.tail_squares) / max(1, sum(self.tail_counts)))
+
+    @property
+    def tail_trend(self) -> float:
+        """That over its second half, by that over its first."""
+        (early, late), (before, after) = self.tail_squares, self.tail_counts
+        return math.sqrt(late * before / (early * after)) if early and after else 1.0
 
     def add(self, block: Block, layout: Layout) -> None:
         ticks = layout.ticks_of(block)
@@ -28,6 +45,17 @@ class Tally:
             self.tail_error = float(np.fmax.reduce(block.error[tail], initial=self.tail_error))
             inputs = abs(block.inputs[tail]).ravel()
             self.tail_input = float(np.fmax.reduce(inputs, initial=self.tail_input))
+            is_late = 2 * ticks > layout.first_judged_tick + layout.ticks
+            for half, chosen in enumerate((tail & ~is_late, is_late)):
+                errors = block.error[chosen & np.isfinite(block.error)]
+                self.tail_squares[half] += float(errors @ errors)
+                self.tail_counts[half] += len(errors)
+        if ticks[0] == 0:
+            self.first_error = float(block.error[0])
+        last = block.states[-1]
+        self.final_size = float(np.fmax.reduce(abs(last), axis=None))
+        if ticks[-1] == layout.ticks:
+            self.final_mean = last.mean(axis=0).tolist()
         self.final_error = float(block.error[-1])
         self.final_input = float(np.fmax.reduce(abs(block.inputs[-1])))
         self.samples = int(ticks[-1]) + 1

@@ -49,7 +49,7 @@ def summarize(design: Design, outcome: Outcome) -> Summary:
         "gains": list(design.gains.values),
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,
-        **{"diagnosis": None, "silent_links": []},
+        **{"diagnosis": None, "cause": None, "cure": None, "silent_links": []},
         **{"links": None, "timing": None, "gaps": [], "least_distance": None, "closest": None},
         **outcome.details,
         "warnings": [*design.warnings, *outcome.details.get("warnings", ())],

@@ -1,15 +1,18 @@
 """Checks that span several keys. They refuse a scenario, or add a notice."""
 
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from pidsync_net import limits
-from pidsync_net.codegen.expression import parse
+from pidsync_net.codegen.expression import names_in, parse, subexpressions
 from pidsync_net.control.dynamics import PlantSpec, state_names
 from pidsync_net.control.models.accuracy import substeps_needed
-from pidsync_net.control.models.plant import Plant
-from pidsync_net.errors import InputError, located
+from pidsync_net.control.models.plant import Array, Plant
+from pidsync_net.errors import InputError, excerpt, located
+from pidsync_net.scenario.bodies import Body
 from pidsync_net.scenario.formation import Formation
 from pidsync_net.scenario.network import States
 from pidsync_net.scenario.schema import ControlTable, Settings
@@ -77,11 +80,47 @@ def check_disturbances(settings: Settings, graph: Graph, plant: PlantSpec) -> No
             raise InputError(f"disturbance[{index}].stop: make it later than the start.")
 
 
-def check_step(settings: Settings, plant: PlantSpec, initial: States, notices: list[str]) -> None:
-    farthest = max(initial, key=lambda state: math.hypot(*state))
+def needed_substeps(settings: Settings, plant: Plant, initial: States) -> int:
+    states = [state[: plant.order] for state in initial]
+    farthest = max(states, key=lambda state: math.hypot(*state))
     # An agent at rest says nothing of the plant's speed, so a nudged state is tried too.
-    starts = [farthest, initial[0], [value + 0.01 for value in initial[-1]]]
-    needed = substeps_needed(plant, starts, settings.period, settings.substeps)
+    starts = [farthest, states[0], [value + 0.01 for value in states[-1]]]
+    return substeps_needed(plant.spec, starts, settings.period, settings.substeps)
+
+
+def check_start(graph: Graph, plant: Plant, initial: States, bodies: Sequence[Body]) -> None:
+    """Refuses a first state at which the plant or its transformation has no value."""
+    spec, states = plant.spec, np.reshape(initial, (len(initial), -1, plant.order))
+    parts = {
+        "the transformation of Theorem 3": spec["transform"],
+        "the plant": [*spec["drift"], *spec["input"], spec["gain"]],
+    }
+    kinds: dict[tuple[float, ...], list[int]] = {}
+    for agent, body in enumerate(bodies):
+        kinds.setdefault(body.params, []).append(agent)
+    for (params, agents), (part, texts) in itertools.product(kinds.items(), parts.items()):
+        own = plant.with_params(params)
+        for agent, axis, k in np.argwhere(
+            ~np.isfinite(own.values(texts, np.zeros(1), states[agents]))
+        )[:1]:
+            x = states[agents[agent], axis]
+            term = min(
+                (each for each in subexpressions(texts[k]) if not _has_value(own, each, x)), key=len
+            )
+            names = sorted(names_in(own.tree(term)) & set(state_names(plant.order)))
+            at = ", ".join(f"{name} = {x[int(name[1:]) - 1]:.4g}" for name in names) or "t = 0"
+            raise InputError(
+                f"initial: agent {graph.names[agents[agent]]} starts at {at}, where {part} needs "
+                f"{excerpt(term)}, which has no value there. Start every agent where it has one."
+            )
+
+
+def _has_value(plant: Plant, text: str, state: Array) -> bool:
+    return bool(np.isfinite(plant.values([text], np.zeros(1), state[None])).all())
+
+
+def check_step(settings: Settings, plant: Plant, initial: States, notices: list[str]) -> None:
+    needed = needed_substeps(settings, plant, initial)
     if needed > settings.substeps:
         notices.append(
             f"A Runge-Kutta step of {format_seconds(settings.period / settings.substeps)} is too "

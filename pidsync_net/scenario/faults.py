@@ -1,10 +1,14 @@
 """A link's profile in ticks, as the link model takes it, and the samples' age that follows."""
 
 import hashlib
+import json
 import math
 import struct
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
 
 from pidsync_net.engine.link_model import (
     LOST,
@@ -72,22 +76,57 @@ def for_link(spec: FaultSpec, profile: Profile, seed: int, source: str, receiver
 
 def typical_age(profile: Profile, period: float) -> int:
     """The mean age of the sample in use, in ticks, while the link is up at its longest delay."""
-    delay = max(change.delay or 0.0 for change in profile.timeline)
-    if profile.is_steady:
-        return ticks_in(delay, period)
+    ages, _ = _ages(profile, max(change.delay or 0.0 for change in profile.timeline), period)
+    return math.ceil(sum(ages) / len(ages))
+
+
+def final_ages(profile: Profile, period: float, count: int) -> tuple[list[int], float]:
+    """After the last event: the mean age in each of so many equally likely ranges, in ticks.
+
+    Also the share of ticks in which there is a usable sample.
+    """
+    if (delay := profile.timeline[-1].delay) is None:
+        return [0] * count, 0.0
+    ages, heard = _ages(profile, delay, period)
+    parts = np.array_split(np.repeat(ages, count), count)
+    return [round(float(part.mean())) for part in parts], heard
+
+
+def usual_delays(profile: Profile, period: float) -> tuple[int, int]:
+    """As `delay_range`, less what never lasts: stalls, and the slowest twentieth of a trace."""
+    keys, trace = profile.keys.model_copy(update={"stall": 0.0}), profile.trace
+    least, longest = delay_range(replace(profile, keys=keys, trace=None), period)
+    measured = sorted(x for x in trace.delays if x is not None) if trace else []
+    if not measured:
+        return least, longest
+    usual = measured[0], measured[len(measured) * 19 // 20]
+    return least + math.floor(usual[0] / period), longest + ticks_in(usual[1], period)
+
+
+def _ages(profile: Profile, delay: float, period: float) -> tuple[list[int], float]:
+    """Those of the samples in use during a trial, in rising order, and their share of its ticks."""
+    if not profile.is_random:
+        return [ticks_in(delay, period)], 1.0
     # The fixed part only shifts every age, so it is left out of the trial.
     whole = math.floor(delay / period * (1 + 1e-12))
     rest = Change(0.0, max(0.0, delay - whole * period) if whole < ticks_in(delay, period) else 0.0)
     trial = replace(profile, timeline=(rest,))
     traces = [trace_spec(profile.trace, period)] if profile.trace else []
     spec = fault_spec(trial, period, _TICKS_TRIED, 0 if traces else None)
-    links, ages = build_links([for_link(spec, trial, 0, "", "")], traces), []
+    ages = _tried(json.dumps([for_link(spec, trial, 0, "", ""), traces]))
+    return [whole + age for age in ages or [0]], len(ages) / _TICKS_TRIED
+
+
+@lru_cache(maxsize=64)
+def _tried(link_and_traces: str) -> list[int]:
+    spec, traces = json.loads(link_and_traces)
+    links, ages = build_links([spec], traces), []
     for tick in range(_TICKS_TRIED):
         transmit(links, range(1), tick)
         select_samples(links, range(1), tick)
         if links.age[0] != NO_SAMPLE:
             ages.append(links.age[0])
-    return whole + math.ceil(sum(ages) / max(1, len(ages)))
+    return sorted(ages)
 
 
 def extra_age(profile: Profile, period: float) -> int:

@@ -18,8 +18,8 @@ def link_specs(
 ) -> Iterator[tuple[str, LinkSpec]]:
     """Each link with its receiver. An agent's come in one fixed order, and so do its sums."""
     settings, graph, links = scenario.settings, scenario.graph, scenario.links
-    period, is_fragile = settings.period, _is_fragile(scenario)
-    is_steady = not is_fragile and scenario.has_one_constant_delay
+    period, shares_all = settings.period, is_fragile(scenario)
+    is_steady = not shares_all and scenario.has_one_constant_delay
     may_share = not is_steady and settings.control.integral_order > 0
     acting = {(a, b) for a, b, w in scenario.arcs if may_share and (w or matrices is not None)}
     prepared: dict[int, tuple[int, FaultSpec]] = {}
@@ -39,7 +39,7 @@ def link_specs(
         least, faults = prepare(profile)
         if {(source, receiver), (receiver, source)} <= acting:
             back = links.between(receiver, source)
-            if is_fragile or not (
+            if shares_all or not (
                 profile.is_steady and back.is_steady and prepare(back)[0] == least
             ):
                 role = OWNER if graph.index(receiver) < graph.index(source) else FOLLOWER
@@ -62,7 +62,7 @@ def link_specs(
         )
 
 
-def _is_fragile(scenario: Scenario) -> bool:
+def is_fragile(scenario: Scenario) -> bool:
     """Whether an edge's two ends may integrate different things, even on ideal links."""
     settings, control = scenario.settings, scenario.settings.control
     is_restrained = settings.safety is not None or any(

@@ -36,11 +36,15 @@ class Profile:
     trace: Trace | None
 
     @property
-    def is_steady(self) -> bool:
+    def is_random(self) -> bool:
         losses = self.losses
-        is_random = self.keys.jitter or losses.loss_good or (losses.to_bad and losses.loss_bad)
+        is_lossy = losses.loss_good or (losses.to_bad and losses.loss_bad)
+        return bool(self.keys.jitter or is_lossy or self.trace)
+
+    @property
+    def is_steady(self) -> bool:
         is_constant = len(self.timeline) == 1 and self.timeline[0].delay is not None
-        return is_constant and not is_random and self.trace is None
+        return is_constant and not self.is_random
 
 
 class Links:

@@ -21,7 +21,7 @@ from pidsync_net.engine.structure import Structure
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.bodies import Body
 from pidsync_net.scenario.faults import random_words, trace_spec
-from pidsync_net.scenario.link_specs import SLACK, link_specs
+from pidsync_net.scenario.link_specs import SLACK, is_fragile, link_specs
 from pidsync_net.scenario.scenario import Scenario
 
 # An expression's form, and the numbers that were taken out of it, by its text.
@@ -88,6 +88,21 @@ def make_plan(
     return Plan(scenario, program, common, tuple(agents.values()))
 
 
+def steps_a_tick(scenario: Scenario) -> int:
+    """The work of a tick. A step takes plain Python about a microsecond."""
+    settings, control = scenario.settings, scenario.settings.control
+    has_faults = is_fragile(scenario) or not scenario.has_one_constant_delay
+    per_link = 3 if has_faults else 1
+    if control.delay_compensation == "predict":
+        per_link += scenario.delay_ticks * settings.substeps
+    if settings.safety is not None and settings.safety.filter:
+        per_link += 8
+    if has_faults and control.integral_order:
+        per_link += 2
+    steps = 2 * len(scenario.bodies) * settings.substeps + len(scenario.arcs) * per_link
+    return steps * settings.agent.axes
+
+
 def _structure(
     scenario: Scenario,
     law: type[Law],
@@ -115,7 +130,7 @@ def _structure(
         disturbance_numbers=max((len(own) for _, own in signals.values()), default=0),
         anti_windup=settings.control.anti_windup,
         has_barriers=settings.safety is not None and settings.safety.filter,
-        has_external_plants=any(body.external for body in bodies),
+        has_external_plants=scenario.has_external_plants,
         has_faults=links[0]["faults"] is not None,
         has_formation=bool(scenario.formation.times),
         is_limited=any(body.input_limit < math.inf for body in bodies),

@@ -1,6 +1,7 @@
 """A scenario that has passed every check."""
 
 import copy
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,23 +72,58 @@ class Scenario:
         """The delay that the gains are designed for: the typical age on the slowest link."""
         return max(typical_age(profile, self.settings.period) for profile in self.links.profiles)
 
-    @property
+    @cached_property
     def has_one_constant_delay(self) -> bool:
         profiles, period = self.links.profiles, self.settings.period
         delays = {delay_range(profile, period) for profile in profiles}
         return len(delays) == 1 and all(profile.is_steady for profile in profiles)
 
     @property
+    def has_constant_links(self) -> bool:
+        """Whether nothing is left to chance on them, once the last event has passed."""
+        return not any(profile.is_random for profile in self.links.profiles)
+
+    @cached_property
     def has_equal_agents(self) -> bool:
         nominal = tuple(self.plant.spec["params"].values())
-        return all(body.params == nominal and body.external is None for body in self.bodies)
+        return all(body.params == nominal for body in self.bodies)
+
+    @cached_property
+    def has_external_plants(self) -> bool:
+        return any(body.external for body in self.bodies)
+
+    @cached_property
+    def restraints(self) -> list[str]:
+        """What can cut an input short."""
+        found = {
+            "agent.input_limit": any(body.input_limit < math.inf for body in self.bodies),
+            "the wheels' limits": self.bodies[0].heading is not None,
+            "the safety filter": self.settings.safety is not None and self.settings.safety.filter,
+        }
+        return [name for name, acts in found.items() if acts]
+
+    @property
+    def compares_equal_ages(self) -> bool:
+        is_matched = self.settings.control.delay_compensation == "matched"
+        return is_matched or (self.has_one_constant_delay and not self.delay_ticks)
+
+    @property
+    def keeps_agreement(self) -> bool:
+        """Whether unforced agents that agree go on doing so, with no input."""
+        predicts = self.settings.control.delay_compensation == "predict"
+        return self.has_equal_agents and (self.compares_equal_ages or predicts)
+
+    @property
+    def splits_into_modes(self) -> bool:
+        """Whether each eigenvalue of the Laplacian has a loop of its own."""
+        return self.has_equal_agents and self.has_one_constant_delay and self.compares_equal_ages
 
     @property
     def beyond_the_paper(self) -> list[str]:
         features = {
             "a directed graph": self.graph.directed,
             "a leader": self.leader.exists,
-            "unequal or external plants": not self.has_equal_agents,
+            "unequal or external plants": self.has_external_plants or not self.has_equal_agents,
         }
         return [name for name, is_used in features.items() if is_used]
 
@@ -152,9 +188,8 @@ def build_scenario(
         arcs = arcs_of(settings, graph, leader, notices)
         links = Links(settings, graph, arcs, source.parent, notices)
         lipschitz = resolve_lipschitz(settings, plant)
-    checks.check_step(
-        settings, plant.spec, tuple(state[: plant.order] for state in initial), notices
-    )
+        checks.check_start(graph, plant, initial, bodies)
+    checks.check_step(settings, plant, initial, notices)
     parts = plant, lipschitz, initial, bodies, formation, leader, arcs, links
     return Scenario(
         source, source.parent.absolute(), document, settings, graph, *parts, tuple(notices)

@@ -38,14 +38,22 @@ class Spectrum:
         return float(self.modes[-1].real)
 
 
-def spectrum_of(graph: Graph, leader: int | None = None, pinned: Collection[int] = ()) -> Spectrum:
-    """With a `leader` among the agents, or some `pinned` to a path, it is the grounded one."""
+def grounded_laplacian(
+    graph: Graph, leader: int | None, pinned: Collection[int]
+) -> sparse.csr_array:
+    """Without the row and column of a `leader`, and with 1 added for those `pinned` to a path."""
     size = len(graph.names)
     matrix = graph.laplacian() + sparse.diags_array(
         np.isin(range(size), list(pinned)).astype(float)
     )
     followers = np.delete(np.arange(size), [] if leader is None else leader)
-    matrix, zeros = matrix.tocsr()[followers][:, followers], int(leader is None and not pinned)
+    return matrix.tocsr()[followers][:, followers]
+
+
+def spectrum_of(graph: Graph, leader: int | None = None, pinned: Collection[int] = ()) -> Spectrum:
+    """With a `leader` among the agents, or some `pinned` to a path, it is the grounded one."""
+    size, matrix = len(graph.names), grounded_laplacian(graph, leader, pinned)
+    zeros = int(leader is None and not pinned)
     complete = graph.directed or size <= DENSE_LIMIT
     values = _by_blocks(matrix)[zeros:] if complete else _extremes(matrix, zeros)
     if values[0].real < 1e-13 * values[-1].real:

@@ -279,12 +279,31 @@ def draw(seed, among=FEATURES):
     return draft
 
 
-def _ideal_network(rng):
+def draw_long(seed):
+    """As `draw`, for questions of design: up to 30 agents, for longer, and half with a search."""
+    rng = random.Random(f"long {seed}")
+    draft = _ideal_network(rng, rng.choice([6, 6, 6, 6, 12, 12, 30]))
+    draft.document.update(period=rng.choice([0.01, 0.02, 0.04]), duration=rng.choice([10, 20, 30]))
+    among = [feature for feature in FEATURES if feature is not designed_gains]
+    for feature in [feature for feature in among if rng.random() < 0.6 * FEATURES[feature]]:
+        feature(draft)
+        draft.features.append(feature.__name__)
+    if rng.random() < 0.5:
+        control = draft.table("control")
+        del control["gains"], control["method"]
+        control.update(rng.choice([{}, {}, {"method": "tuned"}, {"rate": 0.5}]))
+    is_nonlinear = "params" in draft.agent and not draft.is_wheeled
+    if is_nonlinear and rng.random() < 0.3 and "abs(x2)^" not in draft.agent.get("f", ""):
+        draft.agent["region"] = [[-rng.choice([1, 3, 10]), 3]] * draft.order
+    return draft
+
+
+def _ideal_network(rng, most_agents=6):
     agent, order = rng.choice(PLANTS)
-    names = [f"r{k}" for k in range(1, rng.randint(2, 6) + 1)]
+    names = [f"r{k}" for k in range(1, rng.randint(2, most_agents) + 1)]
     # A tree from the first agent, so that it also reaches everyone when edges have a direction.
     pairs = {(rng.choice(names[:k]), names[k]) for k in range(1, len(names))}
-    for a, b in (rng.sample(names, 2) for _ in range(rng.randint(0, 3))):
+    for a, b in (rng.sample(names, 2) for _ in range(rng.randint(0, most_agents // 2))):
         if (b, a) not in pairs:
             pairs.add((a, b))
     period = rng.choice([0.005, 0.01, 0.02])

@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import promises
 import pytest
 import random_scenarios as features
 import tomli_w
@@ -22,7 +23,7 @@ FAULTS = {
     *(features.delay_trace, features.unequal_links, features.events),
 }
 FINDINGS = ("status", "reason", "verdict", "free", "ticks", "links", "least_distance", "closest")
-FINDINGS += ("final_error", "final_input", "tail_error", "tail_input")
+FINDINGS += ("final_error", "final_input", "tail_error", "tail_input", "diagnosis")
 
 
 def outcome(*arguments):
@@ -139,3 +140,8 @@ def order_matters(draft):
 def test_design_gives_the_gains_that_the_run_uses(seed):
     path = draw(seed).save()
     assert pidsync("design", path)["gains"] == outcome("simulate", path)["gains"]
+
+
+@pytest.mark.campaign(8)
+def test_no_promise_of_a_design_is_false(seed):
+    assert not promises.check(seed, ".").broken

@@ -22,3 +22,22 @@ def test_the_ends_of_the_search():
     assert (never["delay_margin"], never["first_failure"]) == (None, 0)
     always = pidsync("margin", write_scenario(duration=20), "--up-to=10ms", "--processes")
     assert (always["delay_margin"], always["first_failure"]) == (0.01, None)
+
+
+@pytest.mark.parametrize("compensation", ["matched", "none", "predict"])
+@pytest.mark.parametrize(
+    ("topology", "f", "gains"),
+    [("ring:4", "-x1 - 0.2*x2", (6, 1.5)), ("star:4", "-2*x1 - 0.5*x2", (8, 1))],
+)
+def test_experiment_and_prediction_agree_under_each_compensation(compensation, topology, f, gains):
+    path = write_scenario(
+        period=0.02,
+        duration=30,
+        network={"topology": topology},
+        agent={"order": 2, "f": f},
+        control=manual(*gains, delay_compensation=compensation),
+    )
+    measured = pidsync("margin", path, "--up-to=3s")
+    assert measured["first_failure"] is not None
+    predicted = pidsync("design", path)["delay_margin"]
+    assert abs(measured["delay_margin"] - predicted) <= 0.0201

@@ -188,6 +188,15 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes(number):
     assert table_of(resumed) == table_of(fresh)
 
 
+def test_a_resumed_sweep_keeps_the_gains_that_it_began_with():
+    arguments = ["sweep", write_scenario(control={}), "--vary=seed=1,2", "--out=s"]
+    pidsync(*arguments)
+    stored, points = Path("s/design.json"), Path("s/points.jsonl")
+    stored.write_text(json.dumps(json.loads(stored.read_text()) | {"gains": [0.5, 0.7]}))
+    points.write_text(points.read_text().splitlines()[0])
+    assert [0.5, 0.7] in [point["gains"] for point in pidsync(*arguments)["points"]]
+
+
 def test_another_sweeps_folder_is_never_overwritten():
     shutil.copytree(ROOT / "tests" / "fixtures" / "sweep_format_1", "old")
     arguments = ["sweep", write_scenario(), "--vary=seed=1,2", "--out=old"]

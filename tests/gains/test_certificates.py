@@ -10,7 +10,7 @@ PENDULUM = {"model": "pendulum", "region": [[-50, 50], [-50, 50]]}
 
 
 def verdicts(**tables):
-    certificates = design_of(**tables).certificates
+    certificates = design_of(**tables).thorough.certificates
     return certificates["theorem1"].holds, certificates["small_gain"].holds
 
 

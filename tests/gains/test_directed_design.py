@@ -40,8 +40,10 @@ def test_rate_and_margin_on_a_directed_graph_are_those_of_the_whole_network(coun
     network = {"edges": edges, "directed": True}
     found = design_of(
         period=0.02, network=network, control=manual(*gains), link={"delay": 0.02 * delay}
-    ).prediction
-    assert found.rate == pytest.approx(whole_network_rate(laplacian, gains, delay), abs=1e-6)
+    )
+    assert found.prediction.rate == pytest.approx(
+        whole_network_rate(laplacian, gains, delay), abs=1e-6
+    )
     stable = -1 if found.delay_margin is None else round(found.delay_margin / 0.02)
     assert stable < 0 or whole_network_rate(laplacian, gains, stable) > 0
     assert whole_network_rate(laplacian, gains, stable + 1) < 0

@@ -123,7 +123,7 @@ def test_a_run_decays_within_five_percent_of_the_predicted_rate(tables):
     ],
 )
 def test_the_network_synchronizes_at_the_margin_and_not_one_period_beyond(tables):
-    margin = design_of(**tables).prediction.delay_margin
+    margin = design_of(**tables).delay_margin
     verdicts = [
         pidsync("simulate", write_scenario(duration=200, link={"delay": delay}, **tables))[
             "verdict"
@@ -144,26 +144,28 @@ def test_the_margin_tends_to_python_controls_as_the_period_shrinks():
             period=period, agent=OSCILLATOR, control=manual(8, 6, 4, integral_order=1)
         )
         # The hold takes half a period, and rounding down at most one more.
-        assert 0 < min(margins) - design.prediction.delay_margin < 1.6 * period
+        assert 0 < min(margins) - design.delay_margin < 1.6 * period
 
 
 def test_the_longest_period_of_single_integrators_has_its_closed_form():
     design = design_of(agent={"model": "single_integrator"}, control=manual(3))
-    assert 0.99 <= design.prediction.longest_period / (2 / (3 * 4)) <= 1
+    assert 0.99 <= design.longest_period / (2 / (3 * 4)) <= 1
 
 
 def test_an_unused_integral_does_not_count_as_a_pole():
-    with_it = design_of(control=manual(0, 2, 3, integral_order=1)).prediction
-    assert with_it == design_of(control=manual(2, 3)).prediction
+    with_it = design_of(control=manual(0, 2, 3, integral_order=1)).as_dict()
+    without = design_of(control=manual(2, 3)).as_dict()
+    for key in ("analysis", "rate", "delay_margin", "longest_period", "outlook"):
+        assert with_it[key] == without[key]
 
 
 @pytest.mark.parametrize("period", [0.01, 1e-4])
 def test_the_estimate_agrees_with_the_exact_rate_on_a_barely_nonlinear_plant(period):
     tables = {"period": period, "control": manual(1, 0.5), "link": {"delay": 0.02}}
-    exact = design_of(agent={"order": 2, "f": "-4*x1"}, **tables).prediction
-    estimate = design_of(agent={"order": 2, "f": "-4*x1 - 1e-9*x1^3"}, **tables).prediction
-    assert (exact.exact, estimate.exact) == (True, False)
-    assert estimate.rate == pytest.approx(exact.rate, rel=0.03)
+    exact = design_of(agent={"order": 2, "f": "-4*x1"}, **tables)
+    estimate = design_of(agent={"order": 2, "f": "-4*x1 - 1e-9*x1^3"}, **tables)
+    assert (exact.prediction.exact, estimate.prediction.exact) == (True, False)
+    assert estimate.prediction.rate == pytest.approx(exact.prediction.rate, rel=0.03)
     assert estimate.delay_margin == pytest.approx(exact.delay_margin, rel=0.08)
 
 
@@ -171,8 +173,3 @@ def test_run_warns_before_it_starts_unstable_gains():
     result = invoke("run", write_scenario(link={"delay": 0.3}))
     assert "predicted to be unstable. They can take a delay of at most" in result.stderr
     assert result.output.index("unstable") < result.output.index("Verdict")
-
-
-def test_other_compensation_is_flagged_as_unpredicted():
-    design = design_of(link={"delay": 0.02}, control=manual(2, 3, delay_compensation="none"))
-    assert 'predictions are for delay_compensation = "matched"' in design.warnings[0]

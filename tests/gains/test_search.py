@@ -41,7 +41,8 @@ def test_the_rates_that_each_method_reaches(tables, method, integral_order, leas
 
 @pytest.mark.parametrize("integral_order", [0, 1, 2, 3])
 def test_the_search_gives_a_collection_that_its_choices_reproduce(integral_order):
-    design = design_of(**RING, control={"integral_order": integral_order}).as_dict()
+    control = {"method": "algorithm2", "integral_order": integral_order}
+    design = design_of(**RING, control=control).as_dict()
     choices = {key: design["algorithm2"][key] for key in ("scale", "fractions", "l")}
     laplacian = scenario_of(**RING).graph.laplacian().toarray()
     assert choices["l"] > 1
@@ -67,11 +68,11 @@ def test_no_gains_on_a_grid_reach_the_rate_with_more_margin():
         if loop.rate(gains, 0) >= 1:
             margins.append(loop.delay_margin(gains))
     assert len(margins) > 50
-    assert design.prediction.delay_margin >= max(margins) - 0.002
+    assert design.delay_margin >= max(margins) - 0.002
 
 
 def test_a_shortfall_keeps_its_margin_and_says_what_tuning_would_reach():
-    design = design_of(**RING, control={"integral_order": 1, "rate": 5})
+    design = design_of(**RING, control={"integral_order": 1, "rate": 5, "method": "algorithm2"})
     tuned = design_of(**RING, control={"integral_order": 1, "rate": 5, "method": "tuned"})
     (warning,) = design.warnings
     assert "25% more gain and delay" in warning
@@ -100,8 +101,8 @@ def test_tuning_is_not_suggested_where_it_gains_nothing():
 def test_tuned_is_never_worse(model, integral_order, rate):
     def standing(method):
         control = {"method": method, "integral_order": integral_order, "rate": rate}
-        prediction = design_of(**RING, agent={"model": model}, control=control).prediction
-        return min(prediction.rate, rate), prediction.delay_margin
+        design = design_of(**RING, agent={"model": model}, control=control)
+        return min(design.prediction.rate, rate), design.delay_margin
 
     assert standing("tuned") >= standing("algorithm2")
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pidsync_net.codegen.expression import Call, Tree
+from pidsync_net.codegen.expression import Call, Tree, names_in
 from pidsync_net.control.dynamics import PlantSpec, state_names
 from pidsync_net.control.models.plant import Plant
 
@@ -23,12 +23,15 @@ def companion_plant(order: int, f: str, g: str, params: dict[str, float]) -> Pla
 
 def with_linearity_found(plant: Plant) -> Plant:
     """The plant with its coefficients, if f and T are linear as written and g is constant."""
-    params = plant.spec["params"]
+    params = set(plant.spec["params"])
     texts = [plant.f, *plant.spec["transform"]]
-    if not _names(plant.tree(plant.spec["gain"])) <= set(params):
-        return plant
-    if not all(_is_linear(plant.tree(text), set(params)) for text in texts):
-        return plant
+
+    def is_linear_in(constants: set[str]) -> bool:
+        has_constant_gain = names_in(plant.tree(plant.spec["gain"])) <= constants
+        return has_constant_gain and all(_is_linear(plant.tree(x), constants) for x in texts)
+
+    if not is_linear_in(params):
+        return replace(plant, has_varying_coefficients=is_linear_in(params | {"t"}))
     corners = np.vstack([np.eye(plant.order), np.zeros(plant.order)])
     *images, origin = plant.values(texts, 0.0, corners)
     slopes = np.array(images) - origin
@@ -38,17 +41,11 @@ def with_linearity_found(plant: Plant) -> Plant:
     return replace(plant, coefficients=tuple(coefficients.tolist()))
 
 
-def _names(tree: Tree) -> set[str]:
-    if isinstance(tree, Call):
-        return set().union(*map(_names, tree.arguments))
-    return {tree} if isinstance(tree, str) else set()
-
-
 def _is_linear(tree: Tree, params: set[str]) -> bool:
     """Constant multiples of states, plus any function of time, which all agents share."""
-    if not isinstance(tree, Call) or _names(tree) <= params | {"t"}:
+    if not isinstance(tree, Call) or names_in(tree) <= params | {"t"}:
         return True
-    constant = [_names(argument) <= params for argument in tree.arguments]
+    constant = [names_in(argument) <= params for argument in tree.arguments]
     scales = (tree.name == "*" and any(constant)) or (tree.name == "/" and constant[1])
     return (scales or tree.name in ("+", "-", "negate")) and all(
         _is_linear(argument, params) for argument in tree.arguments

@@ -1,12 +1,14 @@
 """A plant, as gain design needs to know it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.codegen.expression import OPERATORS, Tree, evaluate, parse
+from pidsync_net.codegen.expression import OPERATORS, Tree, evaluate, names_in, parse
 from pidsync_net.control.dynamics import PlantSpec, state_names
 
 Array = NDArray[np.float64]
@@ -25,15 +27,40 @@ class Plant:
     """In companion form, zn' = f + gain·u. `f` is written in the user's coordinates x.
 
     If the plant is linear in z, `coefficients` holds c with f = c·z, up to a function of t.
+    With `has_varying_coefficients` it is linear too, but c or g depends on t.
     """
 
     spec: PlantSpec
     f: str
     coefficients: tuple[float, ...] | None = None
+    has_varying_coefficients: bool = False
 
     @property
     def order(self) -> int:
         return len(self.spec["drift"])
+
+    @property
+    def is_linear(self) -> bool:
+        return self.coefficients is not None or self.has_varying_coefficients
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether it is linear, with a term that moves it from the origin."""
+        if not self.is_linear:
+            return False
+        times = np.geomspace(1e-3, 1e4, 200)
+        generic = self.with_params(np.linspace(1.1, 1.9, len(self.spec["params"])).tolist())
+        origin = np.zeros((len(times), self.order))
+        return any(x.values(self.spec["drift"], times, origin).any() for x in (self, generic))
+
+    def depends_on(self, name: str) -> bool:
+        texts = [*self.spec["drift"], *self.spec["input"]]
+        return any(name in names_in(self.tree(text)) for text in texts)
+
+    def with_params(self, values: Sequence[float]) -> "Plant":
+        """For `values` and `gradient`. Its coefficients are not worked out again."""
+        params = dict(zip(self.spec["params"], values, strict=True))
+        return replace(self, spec={**self.spec, "params": params}, coefficients=None)
 
     def tree(self, text: str) -> Tree:
         return parse(text, ["t", *state_names(self.order), *self.spec["params"]])

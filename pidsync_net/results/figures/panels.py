@@ -1,7 +1,7 @@
 """The panels that a run's figures are made of."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,6 +12,13 @@ from pidsync_net.results.layout import Array, Layout
 from pidsync_net.results.thinning import Curves
 
 _MOST_STATES = 4
+
+
+class Forecast(NamedTuple):
+    """The design's `rate` and `residual_error`, where it has them."""
+
+    rate: float | None
+    residual: float | None
 
 
 def state_curves(data: Curves, layout: Layout) -> list[tuple[str, Array]]:
@@ -31,16 +38,20 @@ def plot(axes: Axes, t: Array, values: Array, title: str, **style: Any) -> None:
     axes.margins(x=0)
 
 
-def plot_error(axes: Axes, data: Curves, rate: float | None, color: str = "black") -> None:
+def plot_error(axes: Axes, data: Curves, forecast: Forecast, color: str = "black") -> None:
     plot(axes, data.t, data.error, r"error $\Vert e \Vert$", color=color)
     axes.set_yscale("log", nonpositive="mask")
-    if rate is not None and rate > 0 and data.error[0] > 0:
-        decay = data.error[0] * np.exp(-rate * data.t)
-        # Below the error's own floor the line would only stretch the scale.
-        decay[decay < np.fmin.reduce(data.error[data.error > 0]) / 10] = np.nan
-        axes.plot(
-            data.t, decay, "--", color=color, linewidth=0.8, alpha=0.6, label="predicted decay"
-        )
+    (rate, residual), seen = forecast, data.error[(data.error > 0) & np.isfinite(data.error)]
+    style: dict[str, Any] = {"color": "tab:blue" if color == "black" else color, "linewidth": 1.0}
+    if rate and data.error[0] > 0:
+        with np.errstate(over="ignore"):
+            line = data.error[0] * np.exp(-rate * data.t)
+        # Beyond the error's own range the line would only stretch the scale.
+        line[(line < seen.min() / 10) | (line > seen.max() * 10)] = np.nan
+        label = f"predicted {'decay' if rate > 0 else 'growth'}, {abs(rate):.3g}/s"
+        axes.plot(data.t, line, "--", label=label, **style)
+    if residual:
+        axes.axhline(residual, linestyle="-.", label=f"predicted residual, {residual:.3g}", **style)
 
 
 def mark_tolerance(axes: Axes, tolerance: float) -> None:

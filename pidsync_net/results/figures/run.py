@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pidsync_net.results.figures import panels
+from pidsync_net.results.figures.panels import Forecast
 from pidsync_net.results.layout import Layout
 from pidsync_net.results.recording import Recording
 from pidsync_net.results.thinning import Overview, overview
@@ -16,7 +17,7 @@ _MOST_IN_LEGEND = 10
 _WIDTH = 6.5
 
 
-def whole_run(recording: Recording, rate: float | None, title: str) -> Figure:
+def whole_run(recording: Recording, forecast: Forecast, title: str) -> Figure:
     layout, data = recording.layout, overview(recording)
     states = len(panels.state_curves(data.outline, layout))
     count, has_top_view = states + 2 + bool(layout.kept_links), layout.axes > 1
@@ -24,7 +25,7 @@ def whole_run(recording: Recording, rate: float | None, title: str) -> Figure:
     grid = figure.add_gridspec(1, 1 + has_top_view)
     column = list(grid[-1].subgridspec(count, 1).subplots(sharex=True, squeeze=False)[:, 0])
     _plot_states(figure, column[:states], data, layout)
-    _plot_error(column[states], data, layout, rate)
+    _plot_error(column[states], data, layout, forecast)
     panels.plot_inputs(column[states + 1], data.outline)
     if layout.kept_links:
         panels.plot_ages(column[-1], data.outline, layout.period)
@@ -37,10 +38,10 @@ def whole_run(recording: Recording, rate: float | None, title: str) -> Figure:
     return figure
 
 
-def paper_figures(data: Overview, layout: Layout, rate: float | None) -> dict[str, Figure]:
+def paper_figures(data: Overview, layout: Layout, forecast: Forecast) -> dict[str, Figure]:
     figures = {}
     figures["error"], (axes,) = _over_time(1)
-    _plot_error(axes, data, layout, rate)
+    _plot_error(axes, data, layout, forecast)
     figures["states"], column = _over_time(len(panels.state_curves(data.outline, layout)))
     _plot_states(figures["states"], column, data, layout)
     figures["inputs"], (axes,) = _over_time(1)
@@ -54,11 +55,11 @@ def paper_figures(data: Overview, layout: Layout, rate: float | None) -> dict[st
     return figures
 
 
-def overlay(runs: Sequence[tuple[str, Overview, float | None]]) -> Figure:
-    """The error and the largest input of each run, from its name, data and predicted rate."""
+def overlay(runs: Sequence[tuple[str, Overview, Forecast]]) -> Figure:
+    """The error and the largest input of each run, from its name, data and forecast."""
     figure, (errors, inputs) = _over_time(2)
-    for number, (_, data, rate) in enumerate(runs):
-        panels.plot_error(errors, data.outline, rate, f"C{number}")
+    for number, (_, data, forecast) in enumerate(runs):
+        panels.plot_error(errors, data.outline, forecast, f"C{number}")
         largest = data.outline.largest_input
         panels.plot(inputs, data.outline.t, largest, "largest input $|u|$", color=f"C{number}")
     inputs.set_yscale("log", nonpositive="mask")
@@ -86,7 +87,7 @@ def _plot_states(figure: Figure, column: list[Axes], data: Overview, layout: Lay
         panels.name_lines(figure, column[0].lines, names, title="agent", loc="outside right center")
 
 
-def _plot_error(axes: Axes, data: Overview, layout: Layout, rate: float | None) -> None:
-    panels.plot_error(axes, data.outline, rate)
+def _plot_error(axes: Axes, data: Overview, layout: Layout, forecast: Forecast) -> None:
+    panels.plot_error(axes, data.outline, forecast)
     panels.mark_tolerance(axes, layout.tolerance)
-    axes.legend(loc="upper right", fontsize="small")
+    axes.legend(loc="best", fontsize="small")

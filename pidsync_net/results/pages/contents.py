@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from pidsync_net.files.output import without_nan
 from pidsync_net.results.diagnosis import cause_and_cure
+from pidsync_net.results.figures.panels import Forecast
 from pidsync_net.results.figures.run import overlay, paper_figures
 from pidsync_net.results.figures.sweep import sweep_figure
 from pidsync_net.results.layout import DESIGN, SCENARIO, SUMMARY
@@ -60,7 +61,8 @@ def of_runs(runs: Sequence[tuple[str, Recording]]) -> Contents:
             )
         contents.notes += [note if len(runs) == 1 else f"{name}: {note}" for note in notes]
         if len(data.samples.t):
-            drawn.append((name, data, recording.document(DESIGN).get("rate")))
+            design = recording.document(DESIGN)
+            drawn.append((name, data, Forecast(design.get("rate"), design.get("residual_error"))))
             if layout.axes > 1:
                 contents.animations.append(_animation(name, recording))
         contents.tables[f"Events of {name}"] = _events(recording)
@@ -106,7 +108,7 @@ def of_sweep(sweep: SweepRecord) -> Contents:
 
 
 def _figures(
-    drawn: list[tuple[str, Overview, float | None]], runs: Sequence[tuple[str, Recording]]
+    drawn: list[tuple[str, Overview, Forecast]], runs: Sequence[tuple[str, Recording]]
 ) -> dict[str, Figure]:
     if not drawn:
         return {}
@@ -132,11 +134,13 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Period": format_seconds(layout.period),
         "Gains": _gains(design),
         "Predicted rate": f"{rate:.3g}/s ({design['analysis']})" if rate is not None else "",
+        "Outlook": design.get("outlook", ""),
+        "Predicted residual": _number(design.get("residual_error") or None),
         "Delay margin": _time(design.get("delay_margin")),
         "Samples lost": f"{links['loss']:.1%}" if links.get("loss") else "",
         "Mean sample age": _time(links.get("mean_age")),
         "Ticks overrun": f"{timing['overrun_share']:.2%}" if timing else "",
-        "Cause": cause_and_cure(summary)[0] if summary.get("diagnosis") else "",
+        "Cause": "{}. {}".format(*cause_and_cure(summary)) if summary.get("diagnosis") else "",
         "Silent links": str(len(summary.get("silent_links") or ()) or ""),
         "Least distance": _number(summary.get("least_distance")),
     }

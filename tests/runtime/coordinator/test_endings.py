@@ -103,7 +103,7 @@ def test_a_diverging_network_ends_as_diverged_at_the_same_tick_in_both_engines(d
 
 
 def test_a_state_that_is_no_number_gives_valid_json():
-    summary = pidsync("run", write_scenario(agent={"order": 2, "f": "log(-1 - x1^2)"}))
+    summary = pidsync("run", write_scenario(agent={"order": 2, "f": "log(0.001 - t)"}))
     assert (summary["verdict"], summary["ticks"]) == ("diverged", 0)
 
 

@@ -1,8 +1,9 @@
 """The synchronization error, against a formation and a leader if there are any."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,43 @@ from pidsync_net.codegen.tracer import trace
 from pidsync_net.control.reference import PathSpec, path_pieces, path_state
 from pidsync_net.engine.buffers import last_not_after
 
+if TYPE_CHECKING:
+    from pidsync_net.scenario.scenario import Scenario
+
 Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class ErrorMeasure:
+    """Gives ‖e‖ from times and states[tick, agent, state]. `leader` is an agent's index."""
+
+    order: int
+    axes: int
+    offset_times: list[float]
+    offsets: Array
+    leader: int | None
+    path: PathSpec | None
+
+    @cached_property
+    def path_states(self) -> Callable[[Array], Array] | None:
+        return None if self.path is None else path_function(self.path, self.order, self.axes)
+
+    def __call__(self, t: Array, states: Array) -> Array:
+        placed = states[:, :, : self.axes * self.order]
+        if self.offset_times:
+            placed = placed.copy()
+            placed[:, :, :: self.order] -= offsets_at(self.offset_times, self.offsets, t)
+        if self.path_states is not None:
+            return synchronization_error(placed, self.path_states(t))
+        return synchronization_error(
+            placed, None if self.leader is None else placed[:, self.leader]
+        )
+
+
+def error_measure(scenario: "Scenario") -> ErrorMeasure:
+    formation, leader, axes = scenario.formation, scenario.leader, scenario.settings.agent.axes
+    places = list(formation.times), formation.offsets
+    return ErrorMeasure(scenario.order, axes, *places, leader.agent, leader.path)
 
 
 def offsets_at(times: list[float], offsets: Array, t: Array) -> Array:

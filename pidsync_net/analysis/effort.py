@@ -1,0 +1,44 @@
+"""How much simulating an analysis may do. It is counted in steps, so answers do not vary."""
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from pidsync_net.engine.backends import Backend, backend_for, is_numba_installed
+from pidsync_net.engine.program import Program
+
+# Plain Python takes about a microsecond for a step, and compiled code a fiftieth of that.
+_LEAST, BRIEF = 40_000, 800_000
+_RUNS_WORTH = 4
+_THOROUGH = {True: 60_000_000, False: 8_000_000}
+_STEPS_BEFORE_COMPILING = 2_500_000
+_steps_asked: Counter[str] = Counter()
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`steps` is for each question, in the unit of `steps_a_tick`. `report` hears what goes on."""
+
+    steps: int = BRIEF
+    is_compiled: bool = False
+    report: Callable[[str], None] = lambda _: None
+
+    @property
+    def is_thorough(self) -> bool:
+        return self.steps > BRIEF
+
+    def at_most(self, steps: int) -> "Effort":
+        return replace(self, steps=min(self.steps, steps))
+
+    def before_a_run(self, run_steps: int) -> "Effort":
+        """A short run should not wait long for its own forecast."""
+        return self.at_most(max(_LEAST, _RUNS_WORTH * run_steps))
+
+    def thorough(self) -> "Effort":
+        return replace(self, steps=_THOROUGH[is_numba_installed()])
+
+    def backend(self, program: Program, steps: int) -> Backend:
+        """For so many more steps. Compiled, once this process has run the program for long."""
+        _steps_asked[key := json.dumps(program)] += steps
+        return backend_for(program, self.is_compiled or _steps_asked[key] > _STEPS_BEFORE_COMPILING)

@@ -1,0 +1,124 @@
+"""A scenario or a plan with one thing changed, for questions about it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pidsync_net import limits
+from pidsync_net.control.dynamics import PlantSpec
+from pidsync_net.control.models.plant import Array, Plant
+from pidsync_net.control.reference import PathSpec
+from pidsync_net.engine.link_model import Steps
+from pidsync_net.engine.spec import AgentSpec, LinkSpec
+from pidsync_net.scenario.faults import final_ages
+from pidsync_net.scenario.formation import Formation
+from pidsync_net.scenario.link_specs import is_fragile
+from pidsync_net.scenario.links import Links
+from pidsync_net.scenario.plan import Plan
+from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.wiring import arcs_of
+
+
+def with_settings(scenario: Scenario, **changes: Any) -> Scenario:
+    """For keys that nothing else in the scenario was worked out from."""
+    return replace(scenario, settings=scenario.settings.model_copy(update=changes))
+
+
+def with_link_delay(scenario: Scenario, seconds: float) -> Scenario:
+    """As `--set link.delay` would make it."""
+    link = scenario.settings.link.model_copy(update={"delay": seconds})
+    changed = with_settings(scenario, link=link)
+    links = Links(changed.settings, scenario.graph, scenario.arcs, scenario.folder, [])
+    return replace(changed, links=links)
+
+
+def endless(scenario: Scenario) -> Scenario:
+    """With the model in place of any external plant, and as long as a run can be."""
+    bodies = {id(body): replace(body, external=None) for body in scenario.bodies}
+    scenario = replace(scenario, bodies=tuple(bodies[id(body)] for body in scenario.bodies))
+    return with_settings(scenario, duration=limits.TICKS * scenario.settings.period)
+
+
+def starting_at(scenario: Scenario, states: Array) -> Scenario:
+    return replace(scenario, initial=tuple(map(tuple, states.tolist())))
+
+
+def without_noise(scenario: Scenario) -> Scenario:
+    silence = (0.0,) * scenario.order
+    return replace(scenario, bodies=tuple(replace(x, noise=silence) for x in scenario.bodies))
+
+
+def unforced(scenario: Scenario) -> Scenario:
+    """The loop alone, on one axis: no disturbance, noise, offset or limit, and a path at rest."""
+    settings, order, leader = scenario.settings, scenario.order, scenario.leader
+    bare = with_settings(
+        without_noise(endless(scenario)),
+        agent=settings.agent.model_copy(update={"axes": 1}),
+        disturbance=[],
+        safety=None,
+        # Limits make the ends of an edge share their integrals. This keeps that without them.
+        on_agent_loss="continue" if is_fragile(scenario) else "abort",
+    )
+    at_rest = PathSpec(expressions=["0"] * order, times=[], cubics=[])
+    return replace(
+        bare,
+        plant=_homogeneous(scenario.plant) if scenario.plant.is_affine else scenario.plant,
+        initial=tuple(state[:order] for state in scenario.initial),
+        bodies=tuple(replace(x, input_limit=np.inf, heading=None) for x in bare.bodies),
+        formation=Formation((), np.zeros((len(scenario.bodies), 1, 0))),
+        leader=replace(leader, path=leader.path and at_rest),
+        arcs=arcs_of(bare.settings, scenario.graph, leader, []),
+    )
+
+
+def _homogeneous(plant: Plant) -> Plant:
+    """A linear plant less the terms that hold no state."""
+    drift = [f"({x}) - ({re.sub(_STATE, '0', x)})" for x in plant.spec["drift"]]
+    spec: PlantSpec = {**plant.spec, "drift": drift}
+    return replace(plant, spec=spec)
+
+
+_STATE = re.compile(r"\bx\d+\b")
+
+
+def after_the_last_event(plan: Plan) -> Plan:
+    def change(link: LinkSpec, _: AgentSpec) -> LinkSpec:
+        assert link["faults"]
+        last = Steps(ticks=[0], delays=link["faults"]["timeline"]["delays"][-1:])
+        return {**link, "faults": {**link["faults"], "timeline": last}}
+
+    return _with_links(plan, change)
+
+
+def on_constant_links(plan: Plan, count: int) -> list[Plan]:
+    """So many plans, whose mean is the mean loop once the last event has passed.
+
+    In each, a link has one of its equally likely ages, and is weakened by its share of silence.
+    """
+    links, period = plan.scenario.links, plan.scenario.settings.period
+    found = {id(profile): final_ages(profile, period, count) for profile in links.profiles}
+
+    def change(which: int, link: LinkSpec, agent: AgentSpec) -> LinkSpec:
+        assert link["faults"]
+        ages, heard = found[id(links.between(link["source"], agent["name"]))]
+        faults, age = link["faults"].copy(), min(ages[which], link["faults"]["oldest_usable"])
+        steady = Steps(ticks=[0], delays=[float(age)])
+        faults.update({"timeline": steady, "longest_delay": age, "trace": None, "stall": 0})
+        faults.update({"jitter": 0.0, "to_bad": 0.0, "loss_good": 0.0})
+        return {**link, "gains": [heard * gain for gain in link["gains"]], "faults": faults}
+
+    return [_with_links(plan, partial(change, which)) for which in range(count)]
+
+
+def _with_links(plan: Plan, change: Callable[[LinkSpec, AgentSpec], LinkSpec]) -> Plan:
+    if not plan.has_faults:
+        return plan
+    agents: list[AgentSpec] = [
+        {**agent, "links": [change(link, agent) for link in agent["links"]]}
+        for agent in plan.agents
+    ]
+    return replace(plan, agents=tuple(agents))

@@ -1,0 +1,117 @@
+"""How an error grows from one agent to the next, where each hears just one other."""
+
+import math
+from collections import Counter
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from pidsync_net.control.models.companion import with_linearity_found
+from pidsync_net.control.models.plant import Array
+from pidsync_net.engine.spec import LEADER
+from pidsync_net.gains.compensation import prediction_matrix
+from pidsync_net.gains.linear_loop import LinearLoop
+from pidsync_net.gains.polynomials import values_at
+from pidsync_net.scenario.faults import final_ages
+from pidsync_net.scenario.scenario import Scenario
+
+_FREQUENCIES = 2000
+_MOST_KINDS = 300
+_NOTICEABLE = 1.001
+
+
+class Amplification(NamedTuple):
+    """The largest `peak` of any such agent, and the worst chain's hops and log10 of its product."""
+
+    peak: float
+    hops: int
+    decades: float
+
+    @property
+    def grows_along_a_chain(self) -> bool:
+        return self.hops > 1 and self.decades > self.hops * math.log10(_NOTICEABLE)
+
+
+def amplification_of(scenario: Scenario, nominal: LinearLoop, gains: Array) -> Amplification | None:
+    """None if no agent hears just one other, one way. `gains` are those of a link of weight 1."""
+    if not (scenario.graph.directed or scenario.leader.exists) or not gains.any():
+        return None
+    acting = {(source, receiver): w for source, receiver, w in scenario.arcs if w}
+    heard = Counter(receiver for _, receiver in acting)
+    settings, is_path = scenario.settings, scenario.leader.path is not None
+    age_on = cache(lambda k: final_ages(scenario.links.profiles[k], settings.period, 1)[0][0])
+    profiles = {id(profile): k for k, profile in enumerate(scenario.links.profiles)}
+
+    @cache
+    def peak_of(weight: float, delay: int, params: tuple[float, ...]) -> float:
+        loop = nominal
+        if params and not scenario.has_equal_agents and scenario.plant.coefficients is not None:
+            own = with_linearity_found(scenario.plant.with_params(params)).coefficients
+            shape = nominal.integral_order, nominal.period, nominal.substeps
+            loop = LinearLoop(own or nominal.coefficients, *shape)
+        return _peak(loop, weight * gains, delay, settings.control.delay_compensation)
+
+    ahead: dict[str, tuple[str, float]] = {}
+    for (source, receiver), weight in acting.items():
+        is_alone = heard[receiver] == 1 and (receiver, source) not in acting
+        if is_alone and not (is_path and source == LEADER):
+            if peak_of.cache_info().currsize >= _MOST_KINDS:
+                weight = float(f"{weight:.2g}")
+            delay = age_on(profiles[id(scenario.links.between(source, receiver))])
+            params = scenario.bodies[scenario.graph.index(receiver)].params
+            ahead[receiver] = source, peak_of(weight, delay, params)
+    peaks = [peak for _, peak in ahead.values()]
+    if not peaks or not all(0 < peak < math.inf for peak in peaks):
+        return None
+    decades, hops = _worst_chain(ahead)
+    return Amplification(max(peaks), hops, decades)
+
+
+def one_way_depth(scenario: Scenario) -> int:
+    """The most hops from the agents that all others follow. Errors can grow at each."""
+    if not scenario.graph.directed:
+        return 0
+    hears = scenario.graph.laplacian()
+    _, labels = connected_components(hears, connection="strong")
+    followers = {labels[j] for i, j, _ in scenario.graph.edges if labels[i] != labels[j]}
+    first = next(agent for agent, label in enumerate(labels) if label not in followers)
+    order, before = breadth_first_order(abs(hears.T), first)
+    depths = {first: 0}
+    for agent in order[1:].tolist():
+        depths[agent] = depths[before[agent]] + 1
+    return max(depths.values())
+
+
+def _peak(loop: LinearLoop, gains: Array, delay: int, compensation: str) -> float:
+    """Of the transfer from the neighbour's x1 to the agent's, around the unit circle."""
+    period = loop.period
+    theirs = gains @ prediction_matrix(loop, delay) if compensation == "predict" else gains
+
+    def gain_at(angles: Array) -> Array:
+        delta, late = np.expm1(1j * angles)[None] / period, np.exp(-1j * angles * delay)
+        own = values_at(gains @ loop.numerators, delta) * (late if compensation == "matched" else 1)
+        heard = values_at(theirs @ loop.numerators, delta)
+        gain: Array = abs(heard / (values_at(loop.denominator, delta) + own))[0]
+        return np.nan_to_num(gain)
+
+    angles, peak = np.geomspace(1e-9, np.pi, _FREQUENCIES), 0.0
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            best = int((found := gain_at(angles)).argmax())
+            peak, around = max(peak, float(found[best])), angles[max(best - 1, 0) : best + 2]
+            angles = np.linspace(around[0], around[-1], 41)
+    return peak
+
+
+def _worst_chain(ahead: dict[str, tuple[str, float]]) -> tuple[float, int]:
+    totals: dict[str, tuple[float, int]] = {}
+    for agent in ahead:
+        chain = {}
+        while agent in ahead and agent not in totals and agent not in chain:
+            chain[agent], agent = ahead[agent][1], ahead[agent][0]
+        decades, hops = totals.get(agent, (0.0, 0))
+        for member, peak in reversed(chain.items()):
+            decades, hops = totals[member] = decades + math.log10(peak), hops + 1
+    return max(totals.values())

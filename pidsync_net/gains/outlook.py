@@ -1,0 +1,128 @@
+"""How a scenario ends from its own start, given time; and whether its gains pass that trial."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pidsync_net.analysis import variants
+from pidsync_net.analysis.error import error_measure
+from pidsync_net.analysis.long_run import Ending, LongRun
+from pidsync_net.engine.halt import STATE_LIMIT
+from pidsync_net.errors import InputError
+from pidsync_net.gains.amplification import one_way_depth
+from pidsync_net.gains.free_motion import free_states
+from pidsync_net.gains.prediction import Prediction
+from pidsync_net.scenario.forcing import forcing_of
+from pidsync_net.scenario.scenario import Scenario
+
+# Down a longer chain, an error or its rounding can grow beyond any tolerance before it decays.
+_DEEPEST_TRUSTED = 20
+
+Cause = Literal[
+    "", "unstable", "grows", "common motion", "no input gain", "external", "effort", "borderline"
+]
+
+
+class Outlook(NamedTuple):
+    """`cause` says why it fails, or why that is unknown."""
+
+    kind: Literal["synchronizes", "settles", "fails", "unknown"]
+    residual_error: float | None = None
+    cause: Cause = ""
+
+
+def outlook_of(prediction: Prediction) -> Outlook:
+    scenario, decay, rate = prediction.scenario, prediction.decay, prediction.lasting_rate
+    if scenario.has_external_plants:
+        return Outlook("unknown", cause="external")
+    is_global = prediction.is_global
+    if is_global and rate < 0:
+        return Outlook("fails", cause="unstable")
+    drifts = prediction.within_reach(decay.common_growth) > 0
+    if drifts and rate > 0 and (decay.is_exact or scenario.keeps_agreement):
+        return Outlook("fails", cause="common motion")
+    is_forced = forcing_of(scenario).persists or decay.is_driven
+    must_decay = is_global and rate > 0 and not (is_forced or drifts)
+    must_decay = must_decay and one_way_depth(scenario) <= _DEEPEST_TRUSTED
+    if must_decay and decay.is_exact and not scenario.settings.event:
+        return Outlook("synchronizes", 0.0)
+    match ending := _ending(prediction):
+        case None:
+            return (
+                Outlook("synchronizes", 0.0) if must_decay else Outlook("unknown", cause="effort")
+            )
+        case Ending("grows" | "common motion" | "no input gain" as cause):
+            return Outlook("fails", cause=cause)
+    if _common_motion_escapes(prediction):
+        return Outlook("fails", cause="common motion")
+    if drifts or (ending.kind == "vanishes" and rate < 0 and decay.is_settled and decay.is_exact):
+        return Outlook("unknown", cause="effort")
+    if ending.bound <= scenario.settings.tolerance:
+        return Outlook("synchronizes", ending.level)
+    if ending.peak > scenario.settings.tolerance:
+        return Outlook("settles", ending.level)
+    return Outlook("unknown", ending.level, "borderline")
+
+
+def works(prediction: Prediction) -> bool:
+    """Whether the gains do their part: from the real start, the agents get as close as they can.
+
+    Forcing that no gains of this kind reject, and a plant that runs away by itself, do not count.
+    """
+    scenario, decay = prediction.scenario, prediction.decay
+    rate = decay.rate if scenario.splits_into_modes else prediction.lasting_rate
+    is_stable = rate > 0 or (decay.is_common and not scenario.has_equal_agents)
+    if prediction.is_global:
+        return is_stable and (scenario.keeps_agreement or not decay.common_growth)
+    run = prediction.long_run
+    match _ending(prediction):
+        case Ending("vanishes"):
+            return True
+        case Ending("common motion"):
+            return scenario.keeps_agreement or not scenario.has_equal_agents
+        case Ending("grows" | "no input gain"):
+            return False
+        case _ if "the safety filter" in scenario.restraints:
+            return is_stable  # Robots that block each other would do so under any gains.
+        case Ending("steady", bound=bound) if bound <= scenario.settings.tolerance:
+            return True
+        case None if not run.reached or run.level(0.75) < 0.5 * run.level(0.25, 0.5):
+            return is_stable
+    if not is_stable or (scenario.keeps_agreement and not forcing_of(scenario).persists):
+        return is_stable and not run.ending and run.level(0.75) < 0.1 * run.error[0]
+    agreed = LongRun(_agreed(scenario), prediction.plan_for, run.rate)
+    agreed.go_on(prediction.effort)
+    return run.level(0.75) <= max(2 * agreed.level(0.75), 0.01 * run.error[0])
+
+
+def _ending(prediction: Prediction) -> Ending | None:
+    try:
+        return prediction.long_run.go_on(prediction.effort)
+    except InputError:  # A run without end would keep too many samples.
+        return None
+
+
+def _common_motion_escapes(prediction: Prediction) -> bool:
+    """Agents that agree and need no input move as one plant, which is quick to follow for long."""
+    scenario, run = prediction.scenario, prediction.long_run
+    is_free = run.last_input <= scenario.settings.tolerance and scenario.keeps_agreement
+    if scenario.plant.coefficients is not None or scenario.leader.path or not is_free:
+        return False
+    starts = run.last_states.reshape(len(scenario.bodies), -1, scenario.order).mean(axis=0)
+    later = run.reached, scenario.settings, 8 * scenario.settings.duration
+    return not all(
+        (abs(free_states(scenario.plant, x, *later)) <= STATE_LIMIT).all() for x in starts
+    )
+
+
+def _agreed(scenario: Scenario) -> Scenario:
+    """The scenario with no error at its start."""
+    measure, states = error_measure(scenario), np.array(scenario.initial)
+    offsets = np.zeros_like(states)
+    if scenario.formation.times:
+        offsets[:, :: scenario.order] = scenario.formation.offsets[..., 0]
+    if measure.path_states is not None:
+        return variants.starting_at(scenario, offsets + measure.path_states(np.zeros(1)))
+    placed = states - offsets
+    centre = placed.mean(axis=0) if measure.leader is None else placed[measure.leader]
+    return variants.starting_at(scenario, offsets + centre)

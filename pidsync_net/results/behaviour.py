@@ -1,0 +1,182 @@
+"""Why a run is not simply synchronized and free, when its processes and links are not at fault.
+
+The evidence is the run's own last tenth, and what the design foresaw for the scenario.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pidsync_net.analysis import variants
+from pidsync_net.analysis.long_run import have_agreed
+from pidsync_net.gains.advice import about_failure
+from pidsync_net.gains.design import Design
+from pidsync_net.gains.free_motion import free_states
+from pidsync_net.gains.outlook import Outlook, outlook_of, works
+from pidsync_net.results.outcome import Tally
+from pidsync_net.scenario.forcing import forcing_of
+from pidsync_net.scenario.times import format_seconds
+
+# Between the halves of the last tenth, a smaller change of the error is no trend.
+_TREND = 1.02
+_MUCH = 3
+
+
+class Finding(NamedTuple):
+    diagnosis: str
+    cause: str
+    cure: str
+
+
+def behaviour_of(design: Design, summary: dict[str, Any], tally: Tally) -> Finding | None:
+    if summary["verdict"] == "diverged":
+        is_unstable = design.outlook.cause == "unstable" and not design.prediction.decay.is_common
+        agree = have_agreed(tally.final_error or 0.0, tally.final_size) and not is_unstable
+        return _failing(design, "common motion" if agree else "grows")
+    if summary["verdict"] == "not_synchronized":
+        return _apart(design, tally)
+    if summary["verdict"] != "synchronized":
+        return None
+    if design.outlook.cause == "common motion" and _has_grown(design, tally):
+        return _failing(design, "common motion")
+    return _braked(design, tally) if summary["free"] else _held_together(design, tally)
+
+
+def _failing(design: Design, cause: Any) -> Finding:
+    name = "common_motion" if cause == "common motion" else "growing"
+    return Finding(name, *about_failure(Outlook("fails", cause=cause), design.prediction))
+
+
+def _has_grown(design: Design, tally: Tally) -> bool:
+    return bool(tally.final_size > 100 * np.abs(design.scenario.initial).max())
+
+
+def _apart(design: Design, tally: Tally) -> Finding:
+    outlook, level, rate = design.outlook, tally.tail_level, design.prediction.decay.rate
+    if outlook.cause == "common motion" and have_agreed(tally.tail_error, tally.final_size):
+        return _failing(design, "common motion")
+    if outlook.kind == "fails" and outlook.cause != "common motion":
+        return _failing(design, "grows")
+    if outlook.kind == "synchronizes":
+        return _converging(design, "the error is on its way down, and the run ended too soon")
+    if outlook.residual_error and level > _MUCH * outlook.residual_error:
+        text = f"the error is still falling, towards {outlook.residual_error:.3g}"
+        return Finding("converging", text, f"Lengthen the run. {_floor(design, tally).cure}")
+    if outlook.residual_error is None:
+        trend = tally.tail_trend
+        is_forced = forcing_of(design.scenario).persists
+        if trend > _TREND and level > _MUCH * tally.first_error:
+            return _failing(design, "grows")
+        # An error that swings as it decays can rise from one short stretch to the next.
+        is_linear = design.scenario.plant.is_linear and not design.scenario.restraints
+        must_fall = design.prediction.lasting_rate > 0 and is_linear and not is_forced
+        if must_fall or (trend < 1 / _TREND and rate >= 0 and not _is_noise(design, tally)):
+            return Finding("converging", "the error is still falling", "Lengthen the run.")
+    return _floor(design, tally)
+
+
+def _converging(design: Design, cause: str) -> Finding:
+    run, settings = design.prediction.long_run, design.scenario.settings
+    cure = "Lengthen the run, or raise control.rate."
+    if run.go_on(design.prediction.effort) and run.error[-1] < settings.tolerance:
+        # With room for the last tenth, and for peaks between the trial's samples.
+        enough = float(f"{1.3 * run.below_tolerance_from():.2g}")
+        if settings.duration < enough <= run.reached:
+            cure = f"In a trial, a duration of {format_seconds(enough)} was enough for the error."
+    return Finding("converging", cause, cure)
+
+
+def _floor(design: Design, tally: Tally) -> Finding:
+    """The error has stopped falling."""
+    scenario, level = design.scenario, f"{design.outlook.residual_error or tally.tail_level:.3g}"
+    if _is_noise(design, tally):
+        return Finding(
+            "noise_floor",
+            f"sensor noise keeps the error near {level}",
+            "Raise the tolerance above its peaks, or lower the noise.",
+        )
+    causes = [x for x in forcing_of(scenario).lasting if x != "sensor noise"]
+    if not scenario.has_equal_agents or scenario.has_external_plants:
+        causes.append("the agents' differences")
+    if scenario.settings.control.delay_compensation == "none" and not scenario.compares_equal_ages:
+        causes.append("the uncompensated delay")
+    if design.method == "uncoupled":
+        cause, cure = "nothing couples the agents", "Choose another control.method."
+    elif design.prediction.lasting_rate <= 0 and not design.prediction.decay.is_common:
+        cause = "agreement does not attract the agents, with these gains and links"
+        cure = "Check that the links stay up, and let `pidsync design` choose gains."
+    elif design.prediction.long_run.is_saturated:
+        cause, cure = "inputs are held at agent.input_limit", "Raise it, or weaken the forcing."
+    elif causes and (design.outlook.kind == "unknown" or works(design.prediction)):
+        cause = f"it is driven by {' and '.join(causes)}"
+        cure = "Raise integral_order against what is constant, and control.rate against the rest."
+    else:
+        cause = "the agents have settled apart, and the gains are too weak to bring them together"
+        cure = "Raise P, or start them closer together."
+        if "the safety filter" in scenario.restraints:
+            cause, cure = "the robots block each other", "Give them more room, or other places."
+    return Finding("stuck", f"the error stays near {level}: {cause}", cure)
+
+
+def _is_noise(design: Design, tally: Tally) -> bool:
+    """Whether most of the error would be gone without the sensors' noise."""
+    scenario = design.scenario
+    if not forcing_of(scenario).is_noisy:
+        return False
+    quiet = outlook_of(design.prediction.of(variants.without_noise(scenario)))
+    # Gains pass noise on, but do not multiply it by more than this.
+    most = 100 * math.sqrt(len(scenario.bodies)) * max(max(x.noise) for x in scenario.bodies)
+    level = design.outlook.residual_error or tally.tail_level
+    return level < most and (quiet.residual_error or 0.0) < level / 2 and quiet.kind != "fails"
+
+
+def _held_together(design: Design, tally: Tally) -> Finding:
+    """They agree, and their inputs do not vanish."""
+    scenario, forcing = design.scenario, forcing_of(design.scenario)
+    causes = [x for x in forcing.lasting if x != "sensor noise"]
+    tolerance, run = scenario.settings.tolerance, design.prediction.long_run
+    if not scenario.has_external_plants and not causes and not forcing.is_noisy:
+        run.go_on(design.prediction.effort)
+    fades = run.last_input < max(tolerance, tally.tail_input / _MUCH)
+    if fades or (scenario.keeps_agreement and not forcing.persists and tally.tail_trend < 0.5):
+        cause = "the agents agree, and their inputs are still dying away"
+        return Finding("converging", cause, "Lengthen the run.")
+    if forcing.is_noisy and not causes and scenario.keeps_agreement:
+        cause = "the agents agree, and sensor noise keeps their inputs moving"
+        return Finding(
+            "noise_floor", cause, "Raise the tolerance, or lower the noise or the gains."
+        )
+    if not scenario.has_equal_agents or scenario.has_external_plants:
+        causes.append("their differences")
+    if causes:
+        cause = f"the agents agree, and their inputs go on answering {' and '.join(causes)}"
+        return Finding("dragged", cause, "That is the law at work, and needs no cure.")
+    if not scenario.keeps_agreement:
+        return _DRAGGED_BY_DELAY
+    cause = "the agents agree, but their integrals hold a common input that changes their motion"
+    return Finding("dragged", cause, "Give them a [leader], or lower integral_order.")
+
+
+def _braked(design: Design, tally: Tally) -> Finding | None:
+    """Under `none` the delay brakes a fleet, and once it is at rest it needs no input."""
+    scenario, settings = design.scenario, design.scenario.settings
+    is_late = settings.control.delay_compensation == "none" and not scenario.compares_equal_ages
+    if not is_late or scenario.leader.exists or not design.gains.by_mode.any():
+        return None
+    plant, axes = scenario.plant, settings.agent.axes
+    starts = np.reshape(scenario.initial, (-1, axes, plant.order)).mean(axis=0)
+    free = np.array([free_states(plant, x, 0.0, settings, settings.duration)[-1] for x in starts])
+    ended = np.reshape(tally.final_mean[: axes * plant.order], free.shape)
+    would, does = (
+        np.linalg.norm(plant.values(plant.spec["drift"], settings.duration, x))
+        for x in (free, ended)
+    )
+    return _DRAGGED_BY_DELAY if not would <= max(10 * does, 10 * settings.tolerance) else None
+
+
+_DRAGGED_BY_DELAY = Finding(
+    "dragged",
+    'the agents agree, but under "none" the delay acts on their common motion, and has changed it',
+    'Use delay_compensation = "matched" or "predict", or give them a [leader].',
+)

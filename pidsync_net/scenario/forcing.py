@@ -1,0 +1,58 @@
+"""What drives a scenario's error, besides its start."""
+
+from typing import NamedTuple
+
+from pidsync_net.codegen.expression import names_in, parse
+from pidsync_net.control.dynamics import state_names
+from pidsync_net.scenario.scenario import Scenario
+
+
+class Forcing(NamedTuple):
+    """`lasting` names the causes that never stop, and `passing` those that do.
+
+    `varies` says that an expression depends on t. Nothing is scheduled after `last_change`.
+    """
+
+    lasting: list[str]
+    passing: list[str]
+    is_noisy: bool
+    varies: bool
+    last_change: float
+
+    @property
+    def persists(self) -> bool:
+        return bool(self.lasting)
+
+
+def forcing_of(scenario: Scenario) -> Forcing:
+    settings, plant, path = scenario.settings, scenario.plant, scenario.leader.path
+    endless = [each for each in settings.disturbance if each.stop is None]
+    texts = [text for each in endless for text in each.value]
+    texts += path["expressions"] if path else []
+    known = ["t", *plant.spec["params"]]
+    is_noisy = any(any(body.noise) for body in scenario.bodies)
+    has_offsets = bool(scenario.formation.times) and scenario.formation.offsets[..., -1].any()
+    lasting = {
+        "a disturbance": endless,
+        "sensor noise": is_noisy,
+        "formation offsets on a plant that depends on x1": has_offsets and _feels_place(scenario),
+        "the leader's path": path is not None,
+        "the plant's own forcing term": plant.is_affine and not scenario.keeps_agreement,
+    }
+    passing = {
+        "a disturbance": len(endless) < len(settings.disturbance),
+        "a change of formation": len(scenario.formation.times) > 1,
+    }
+    times = [x.stop or x.start for x in settings.disturbance] + [x.at for x in settings.event]
+    return Forcing(
+        lasting=[name for name, acts in lasting.items() if acts],
+        passing=[name for name, acts in passing.items() if acts],
+        is_noisy=is_noisy,
+        varies=plant.depends_on("t") or any("t" in names_in(parse(x, known)) for x in texts),
+        last_change=max([0.0, *times, *scenario.formation.times, *(path["times"] if path else [])]),
+    )
+
+
+def _feels_place(scenario: Scenario) -> bool:
+    plant = scenario.plant
+    return plant.depends_on("x1") or plant.spec["transform"] != state_names(plant.order)

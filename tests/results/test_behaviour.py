@@ -1,0 +1,47 @@
+"""The diagnosis of a run whose processes and links are not at fault."""
+
+import pytest
+from helpers import invoke, manual, pidsync, write_scenario
+
+PUSH = {"agent": 1, "value": 1}
+LATE = {"link": {"delay": 0.05}, "control": manual(2, 3, delay_compensation="none")}
+
+
+@pytest.mark.parametrize(
+    ("tables", "verdict", "diagnosis"),
+    [
+        ({}, "synchronized", None),
+        ({"duration": 2}, "not_synchronized", "converging"),
+        ({"disturbance": PUSH}, "not_synchronized", "stuck"),
+        (
+            {"control": {"method": "uncoupled"}, "agent": {"model": "linear_oscillator"}},
+            "not_synchronized",
+            "stuck",
+        ),
+        ({"control": manual(-0.01, 3)}, "not_synchronized", "growing"),
+        ({"link": {"delay": 0.4}}, "diverged", "growing"),
+        (
+            {"agent": {"model": "double_integrator", "noise": 0.02}},
+            "not_synchronized",
+            "noise_floor",
+        ),
+        ({"agent": {"order": 2, "f": "2*x1"}}, "diverged", "common_motion"),
+        ({**LATE, "agent": {"model": "linear_oscillator"}}, "synchronized", "dragged"),
+        (
+            {"disturbance": PUSH, "control": manual(2, 4, 3, integral_order=1)},
+            "synchronized",
+            "dragged",
+        ),
+    ],
+)
+def test_a_run_names_its_main_cause(tables, verdict, diagnosis):
+    summary = pidsync("simulate", write_scenario(**{"duration": 30} | tables))
+    assert (summary["verdict"], summary["diagnosis"]) == (verdict, diagnosis)
+    assert bool(summary["cause"]) == bool(summary["cure"]) == (diagnosis is not None)
+
+
+def test_the_cause_and_the_cure_are_printed():
+    path = write_scenario(duration=30, disturbance=PUSH)
+    text = " ".join(invoke("simulate", path, "--no-figure").stdout.split())
+    assert "driven by a disturbance" in text
+    assert "Cure Raise integral_order" in text
