@@ -26,7 +26,7 @@ _MOST_WORK, _WORK_A_PRODUCT = 1.2e9, 5000
 _ROUNDING = 1e-14
 _UNSEEN, _CLEARLY_SEEN = 1e-7, 1e-3
 # A pole that is faster than this, in 1/s, is no integrator that rounding has moved.
-_WIDEST_CLUSTER = 2e-3
+WIDEST_CLUSTER = 2e-3
 _ACCURACY = 0.01
 
 
@@ -65,7 +65,7 @@ def slowest_pole(loop: WholeLoop, guess: float) -> Decay | None:
 def _first_seen(loop: WholeLoop, poles: list[_Pole], has_blocks: bool) -> Decay:
     growth, is_driven = 0.0, False
     for pole in poles:
-        is_neutral = abs(pole.rate) <= min(pole.rounding, _WIDEST_CLUSTER) + NEUTRAL
+        is_neutral = abs(pole.rate) <= min(pole.rounding, WIDEST_CLUSTER) + NEUTRAL
         in_plants = pole.members < loop.plant_states
         if is_neutral and np.linalg.norm(pole.vector[in_plants]) < _CLEARLY_SEEN:
             continue
@@ -75,7 +75,7 @@ def _first_seen(loop: WholeLoop, poles: list[_Pole], has_blocks: bool) -> Decay:
         vector = _whole_vector(loop, pole, has_blocks)
         seen, size = loop.error_size(vector), np.linalg.norm(vector[: loop.plant_states])
         if seen > (_CLEARLY_SEEN if is_neutral else _UNSEEN + min(30 * pole.residual, 1e-4)):
-            doubt = pole.truncation + (0.0 if is_neutral else min(pole.rounding, _WIDEST_CLUSTER))
+            doubt = pole.truncation + (0.0 if is_neutral else min(pole.rounding, WIDEST_CLUSTER))
             return Decay(
                 0.0 if is_neutral else pole.rate,
                 "whole loop",
@@ -107,9 +107,10 @@ def _whole_vector(loop: WholeLoop, pole: _Pole, has_blocks: bool) -> NDArray[Any
 
 
 def _dense(loop: WholeLoop, members: NDArray[np.intp], block: sparse.csr_array) -> Iterator[_Pole]:
-    balanced, (scales, _) = scipy.linalg.matrix_balance(
-        block.toarray(), permute=False, separate=True
-    )
+    with np.errstate(invalid="ignore"):  # scipy also casts the scales, as if they were indices.
+        balanced, (scales, _) = scipy.linalg.matrix_balance(
+            block.toarray(), permute=False, separate=True
+        )
     return _poles(balanced, np.diag(scales), 0.0, members, loop.period, 1)
 
 

@@ -10,7 +10,7 @@ from pidsync_net.analysis import variants
 from pidsync_net.analysis.effort import Effort
 from pidsync_net.analysis.long_run import LongRun
 from pidsync_net.analysis.lyapunov_exponent import measured_decay
-from pidsync_net.analysis.poles import slowest_pole
+from pidsync_net.analysis.poles import WIDEST_CLUSTER, slowest_pole
 from pidsync_net.analysis.rates import NEUTRAL, Basis, Decay, fastest_rate
 from pidsync_net.analysis.whole_loop import whole_loop
 from pidsync_net.control.models.plant import Array
@@ -92,6 +92,9 @@ class Prediction:
             found = found or self._on_random_links()
         except InputError:  # A run without end would keep too many samples.
             found = None
+        is_lost = scenario.settings.control.integral_order and 0 < self.modal_rate < WIDEST_CLUSTER
+        if found and is_lost and found.rate > 10 * self.modal_rate:
+            found = None  # So slow an integral cannot be told from one that is conserved.
         found = found or Decay(self.modal_rate, "typical link", is_settled=False)
         if scenario.keeps_agreement:
             return found._replace(common_growth=max(found.common_growth, self._free_growth))

@@ -39,6 +39,16 @@ def test_the_default_gives_way_to_tuning_and_shows_the_papers_figures():
     assert design_of(**RING, control={}).method == "algorithm2"
 
 
+def test_the_whole_loop_does_not_hide_a_very_slow_integral():
+    tables = {
+        "agent": {"model": "triple_integrator"},
+        "link": {"override": [{"from": 1, "delay": 0.02}]},
+    }
+    control = {"method": "algorithm2", "integral_order": 3}
+    gains = (design := design_of(**tables, control=control)).gains.values
+    assert design.prediction.rate == pytest.approx(gains[0] / gains[1], rel=0.1)
+
+
 def test_a_short_trial_does_not_hide_a_slow_integral():
     tables = {"network": {"topology": "random:100"}, "agent": {"model": "van_der_pol"}}
     assert design_of(**tables, link={"loss": 0.2}, control={"integral_order": 1}).method == "tuned"
