@@ -2,9 +2,10 @@ PYTHON ?= python3
 SEEDS ?= 0:200
 FAULT_SEEDS ?= 0:80
 PROMISE_SEEDS ?= 0:1000
+FLEET_SEEDS ?= 0:1000
 BIN := .venv/bin
 
-.PHONY: demo test test-system campaign promise-campaign fault-campaign lint benchmark
+.PHONY: demo test test-system campaign promise-campaign fleet-campaign fault-campaign lint benchmark
 
 demo: .venv/has-product
 	$(BIN)/pidsync run launch/van_der_pol.toml
@@ -20,6 +21,9 @@ campaign: .venv/has-test
 
 promise-campaign: .venv/has-test
 	$(BIN)/python tests/campaign/promises.py $(PROMISE_SEEDS)
+
+fleet-campaign: .venv/has-test
+	$(BIN)/python tests/campaign/random_fleets.py $(FLEET_SEEDS)
 
 fault-campaign: .venv/has-test
 	$(BIN)/pytest tests/runtime/transport/test_delivery.py --seeds 0:2000

@@ -16,6 +16,7 @@ PARTS = (
     "faults",
     "dashboard",
     "fleet",
+    "crowds",
 )
 _MOST_STOLEN = 3
 

@@ -18,4 +18,9 @@ HISTORY_VALUES = 100_000_000
 ALL_TO_ALL_AGENTS = 300
 SWEEP_POINTS = 100_000
 AXES = 6
-ROBOTS_WITH_BARRIERS = 100
+# Under the safety filter: in `simulate`, and with a link between every two, which `run` needs.
+ROBOTS, ROBOTS_ALL_LINKED = 10_000, 100
+# Those whom every robot of a larger fleet hears, to tell whether it is cut off.
+WITNESSES = 9
+OBSTACLES = 1000
+ASSIGNED_ROBOTS = 10_000

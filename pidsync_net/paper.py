@@ -22,7 +22,7 @@ from pidsync_net.gains.methods import as_doubles, dense_matrices
 from pidsync_net.gains.recursion import Values
 from pidsync_net.results.layout import DESIGN, SCENARIO
 from pidsync_net.results.recording import open_recording
-from pidsync_net.scenario.scenario import load_scenario
+from pidsync_net.scenario.building import load_scenario
 
 __all__ = [
     "CollectionCheck",

@@ -17,7 +17,7 @@ from pidsync_net.experiments.simulation import block_of, chunks_of, simulator_fo
 from pidsync_net.gains.design import design
 from pidsync_net.results.folder import layout_of
 from pidsync_net.results.recording import open_recording
-from pidsync_net.scenario.scenario import build_scenario
+from pidsync_net.scenario.building import build_scenario
 
 ROOT = Path(__file__).parent.parent
 LAUNCH = ROOT / "launch"

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.codegen.expression import parse
 from pidsync_net.codegen.printer import python_function
 from pidsync_net.codegen.tracer import trace
-from pidsync_net.control.reference import PathSpec, path_pieces, path_state
-from pidsync_net.engine.buffers import last_not_after
+from pidsync_net.control.reference import PathSpec, Tracking, path_function
+from pidsync_net.control.turning import heading_of, turned
 
 if TYPE_CHECKING:
     from pidsync_net.scenario.scenario import Scenario
@@ -30,6 +29,7 @@ class ErrorMeasure:
     offsets: Array
     leader: int | None
     path: PathSpec | None
+    tracking: Tracking | None = None
 
     @cached_property
     def path_states(self) -> Callable[[Array], Array] | None:
@@ -38,41 +38,53 @@ class ErrorMeasure:
     def __call__(self, t: Array, states: Array) -> Array:
         placed = states[:, :, : self.axes * self.order]
         if self.offset_times:
-            placed = placed.copy()
-            placed[:, :, :: self.order] -= offsets_at(self.offset_times, self.offsets, t)
+            placed = placed - self.offset_states(t)
         if self.path_states is not None:
             return synchronization_error(placed, self.path_states(t))
         return synchronization_error(
             placed, None if self.leader is None else placed[:, self.leader]
         )
 
+    def offset_states(self, t: Array) -> Array:
+        """[tick, agent, state]. Under feedforward, they hold the offsets' derivatives too."""
+        knots, count = np.array([*self.offset_times, np.inf]), len(self.offset_times)
+        before = np.searchsorted(knots, t, side="right") - 1
+        span = knots[before + 1] - knots[before]
+        first, second = (self.offsets[..., k] for k in (before, np.minimum(before + 1, count - 1)))
+        depth = self.order if self.tracking and self.tracking["feedforward"] else 1
+        # Agent, axis, tick and derivative.
+        offsets = np.zeros((*first.shape, self.order))
+        offsets[..., 0] = first + (t - knots[before]) / span * (second - first)
+        if depth > 1:
+            offsets[..., 1] = (second - first) / span
+        if self.tracking and self.tracking["at_rest"]:
+            plane = offsets[:, :2, :, :depth].transpose(1, 3, 0, 2)
+            plane[:] = turned(plane, self._headings(t).transpose(1, 2, 0))
+        return offsets.transpose(2, 0, 1, 3).reshape(len(t), len(first), self.axes * self.order)
+
+    @cached_property
+    def _headings(self) -> Callable[[Array], Array]:
+        """Gives [tick, axis, derivative]."""
+        assert self.path and self.tracking
+        depth, at_rest = self.order + 2, np.array(self.tracking["at_rest"])
+        deeper: PathSpec = {**self.path, "expressions": self.tracking["expressions"]}
+        path = path_function(deeper, depth, self.axes)
+
+        def heading(t: Any, state: Any) -> Any:
+            return heading_of(state.reshape(-1, depth), t, at_rest).ravel()
+
+        printed = python_function(trace(heading, [None, self.axes * depth]))
+        return lambda t: np.reshape(
+            [*map(printed, t.tolist(), path(t).tolist())], (len(t), 2, depth - 1)
+        )
+
 
 def error_measure(scenario: "Scenario") -> ErrorMeasure:
     formation, leader, axes = scenario.formation, scenario.leader, scenario.settings.agent.axes
     places = list(formation.times), formation.offsets
-    return ErrorMeasure(scenario.order, axes, *places, leader.agent, leader.path)
-
-
-def offsets_at(times: list[float], offsets: Array, t: Array) -> Array:
-    """[tick, agent, axis], from offsets[agent, axis, knot] that are linear between the times."""
-    knots = np.array([*times, np.inf])
-    before = np.searchsorted(knots, t, side="right") - 1
-    share = (t - knots[before]) / (knots[before + 1] - knots[before])
-    first, second = offsets[..., before], offsets[..., np.minimum(before + 1, len(times) - 1)]
-    return np.asarray(first + share * (second - first)).transpose(2, 0, 1)
-
-
-def path_function(spec: PathSpec, order: int, axes: int) -> Callable[[Array], Array]:
-    """Gives the leader's state at each time, as the pinned agents work it out."""
-    trees, pieces = [parse(text, ["t"]) for text in spec["expressions"]], path_pieces(spec)
-    state_at = python_function(trace(partial(path_state, trees, {}, order), [None, len(pieces[0])]))
-    piece_at = partial(last_not_after, spec["times"], 0, len(pieces))
-
-    def states(times: Array) -> Array:
-        rows = [state_at(t, pieces[piece_at(t)]) for t in times.tolist()]
-        return np.reshape(rows, (len(times), axes * order))
-
-    return states
+    return ErrorMeasure(
+        scenario.order, axes, *places, leader.agent, leader.path, formation.tracking
+    )
 
 
 def synchronization_error(states: Array, leader: NDArray[Any] | None = None) -> Array:

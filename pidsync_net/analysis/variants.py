@@ -19,6 +19,7 @@ from pidsync_net.scenario.formation import Formation
 from pidsync_net.scenario.link_specs import is_fragile
 from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.plan import Plan
+from pidsync_net.scenario.safety_checks import arcs_out_of_range
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.wiring import arcs_of
 
@@ -30,8 +31,16 @@ def with_settings(scenario: Scenario, **changes: Any) -> Scenario:
 
 def with_link_delay(scenario: Scenario, seconds: float) -> Scenario:
     """As `--set link.delay` would make it."""
-    link = scenario.settings.link.model_copy(update={"delay": seconds})
-    changed = with_settings(scenario, link=link)
+    return _with_link_keys(scenario, delay=seconds)
+
+
+def _with_any_range(scenario: Scenario) -> Scenario:
+    overrides = [x.model_copy(update={"range": None}) for x in scenario.settings.link.override]
+    return _with_link_keys(scenario, range=None, override=overrides)
+
+
+def _with_link_keys(scenario: Scenario, **keys: Any) -> Scenario:
+    changed = with_settings(scenario, link=scenario.settings.link.model_copy(update=keys))
     links = Links(changed.settings, scenario.graph, scenario.arcs, scenario.folder, [])
     return replace(changed, links=links)
 
@@ -63,15 +72,22 @@ def unforced(scenario: Scenario) -> Scenario:
         # Limits make the ends of an edge share their integrals. This keeps that without them.
         on_agent_loss="continue" if is_fragile(scenario) else "abort",
     )
+    arcs = arcs_of(bare.settings, scenario.graph, leader, [])
+    if scenario.has_range:
+        bare, beyond = _with_any_range(bare), arcs_out_of_range(scenario)
+        arcs = tuple((a, b, 0.0 if (a, b) in beyond else weight) for a, b, weight in arcs)
     at_rest = PathSpec(expressions=["0"] * order, times=[], cubics=[])
     return replace(
         bare,
         plant=_homogeneous(scenario.plant) if scenario.plant.is_affine else scenario.plant,
         initial=tuple(state[:order] for state in scenario.initial),
-        bodies=tuple(replace(x, input_limit=np.inf, heading=None) for x in bare.bodies),
+        bodies=tuple(
+            replace(x, input_limit=np.inf, speed_limit=np.inf, heading=None) for x in bare.bodies
+        ),
+        guard=None,
         formation=Formation((), np.zeros((len(scenario.bodies), 1, 0))),
         leader=replace(leader, path=leader.path and at_rest),
-        arcs=arcs_of(bare.settings, scenario.graph, leader, []),
+        arcs=arcs,
     )
 
 

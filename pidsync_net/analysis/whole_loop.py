@@ -12,8 +12,9 @@ from scipy import sparse
 
 from pidsync_net.analysis.linear_forms import form, slopes_of
 from pidsync_net.control.models.plant import Array
+from pidsync_net.engine.buffers import Rows
 from pidsync_net.engine.link_model import select_samples, transmit
-from pidsync_net.engine.tables import Rows, build_network
+from pidsync_net.engine.tables import build_network
 from pidsync_net.engine.tick import Tick, build_tick
 from pidsync_net.scenario.plan import Plan
 

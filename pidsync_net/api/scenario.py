@@ -12,6 +12,7 @@ from pidsync_net.files.output import require_place
 from pidsync_net.gains import design as gain_design
 from pidsync_net.results.folder import write_scenario
 from pidsync_net.scenario import scenario as checked
+from pidsync_net.scenario.building import build_scenario, load_scenario
 
 FilePath = str | os.PathLike[str]
 
@@ -27,11 +28,11 @@ class Scenario:
         notices: list[str] = []
         given = {"network": network, "agent": agent, **keys}
         document = {k: table_of(k, x, notices) for k, x in given.items() if x is not None}
-        self._checked = checked.build_scenario(document, Path("scenario"), (), notices)
+        self._checked = build_scenario(document, Path("scenario"), (), notices)
 
     @classmethod
     def from_file(cls, path: FilePath) -> Self:
-        return cls._of(checked.load_scenario(Path(path).absolute()))
+        return cls._of(load_scenario(Path(path).absolute()))
 
     @classmethod
     def _of(cls, content: checked.Scenario) -> Self:
@@ -44,7 +45,7 @@ class Scenario:
         notices: list[str] = []
         overrides = [(key, table_of(key, value, notices)) for key, value in changes.items()]
         old = self._checked
-        return self._of(checked.build_scenario(old.document, old.source, overrides, notices, "key"))
+        return self._of(build_scenario(old.document, old.source, overrides, notices, "key"))
 
     @property
     def agents(self) -> list[str]:

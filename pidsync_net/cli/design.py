@@ -53,7 +53,8 @@ def design(path: Path, overrides: Sequence[str], as_json: bool) -> None:
     if as_json:
         print_json(result.as_dict())
     else:
-        fields = [*_network(result), *_gains(result), *_prediction(result), *_proofs(result)]
+        parts = _network, _gains, _prediction, _filter, _proofs
+        fields = [field for part in parts for field in part(result)]
         width = max(40, shutil.get_terminal_size((100, 24)).columns - _LABEL_WIDTH - 1)
         indent = "\n" + " " * _LABEL_WIDTH
         print_fields([(label, indent.join(textwrap.wrap(text, width))) for label, text in fields])
@@ -153,6 +154,26 @@ def _prediction(design: "Design") -> Fields:
             ("Longest period", limit(design.longest_period, "none found")),
         ]
     return fields
+
+
+def _filter(design: "Design") -> Fields:
+    from pidsync_net.scenario.times import format_seconds
+
+    guard, settings = design.scenario.guard, design.scenario.settings
+    if guard is None or not (settings.safety and settings.safety.acts):
+        return []
+    parts = []
+    if math.isfinite(guard.top_speed):
+        choice = " (the filter's choice; agent.speed_limit sets another)" * guard.is_capped
+        parts.append(f"top speed {guard.top_speed:.3g}{choice}")
+    if guard.lag:
+        parts.append(f"brakes with a time constant of {format_seconds(guard.lag, 3)}")
+    if guard.margin > 1e-6:
+        parts.append(f"keeps a margin of {guard.margin:.2g} for noise and disturbances")
+    if settings.safety.stops:
+        seconds = format_seconds(guard.silence * settings.period, 3)
+        parts.append(f"a robot counts as lost after {seconds} of silence")
+    return [("", ""), ("Safety filter", "; ".join(parts))] if parts else []
 
 
 def _outlook(design: "Design") -> str:

@@ -8,6 +8,7 @@ import click
 from pidsync_net.cli.design import named_gains
 from pidsync_net.errors import listing
 from pidsync_net.results.diagnosis import cause_and_cure
+from pidsync_net.results.fleet_words import describe_breaches, describe_splits, describe_stops
 
 if TYPE_CHECKING:
     from pidsync_net.gains.design import Design
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str, str]]:
     settings = design.scenario.settings
     fields = [("Verdict", _verdict(summary, settings.tolerance))]
+    if summary["safety"] and summary["safety"]["breaches"]:
+        words = f"BREACHED: {describe_breaches(summary['safety'])}"
+        fields.insert(0, ("Safety", click.style(words, fg="red", bold=True)))
     for label, key in (("Error", "error"), ("Input", "input")):
         if (final := summary[f"final_{key}"]) is not None and math.isfinite(final):
             text = f"{final:.3g} at t = {summary['ticks'] * settings.period:g} s"
@@ -26,10 +30,12 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
         safety, (one, other) = settings.safety, summary["closest"]["agents"]
         text = f"{summary['least_distance']:.3g}, between {one} and {other}"
         text += f" at t = {summary['closest']['t']:g} s"
-        fields.append(("Closest", text + (f" (safety radius {safety.radius:g})" if safety else "")))
+        radius = f" (safety radius {safety.radius:g})" if safety and safety.radius else ""
+        fields.append(("Closest", text + radius))
     agents = "agent processes" if "agent_pids" in summary else "simulated agents"
     return [
         *fields,
+        *_fleet_fields(summary),
         *_link_fields(summary["links"], summary["timing"]),
         *_cluster_fields(summary),
         *_cause_field(summary),
@@ -41,6 +47,19 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
         ),
         ("Results", summary["out"]),
     ]
+
+
+def _fleet_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    safety, texts = summary["safety"], {}
+    if safety:
+        share = safety["braked_share"]
+        braked = [f"robots were braked {100 * share:.2g}% of the time"] * bool(share)
+        texts["Filter" if safety["breaches"] else "Safety"] = "; ".join(
+            ["no breach"] * (not safety["breaches"]) + braked
+        )
+        texts["Cut off"] = describe_stops(safety)
+    texts["Split"] = describe_splits(summary["splits"])
+    return [(label, text) for label, text in texts.items() if text]
 
 
 def _link_fields(

@@ -25,6 +25,7 @@ _PRODUCTS: dict[str, Callable[[Scalar], Scalar]] = {
 sin, cos, log, sqrt = (partial(apply, name) for name in ("sin", "cos", "log", "sqrt"))
 # Unlike Python's /, it also gives infinity or NaN for two floats.
 divide = partial(apply, "divide")
+power = partial(apply, "pow")
 
 
 def vector(entries: Iterable[Scalar]) -> Vector:
@@ -45,6 +46,10 @@ def minimum(a: Scalar, b: Scalar) -> Scalar:
 
 def maximum(a: Scalar, b: Scalar) -> Scalar:
     return where(b > a, b, a)
+
+
+def norm(v: Vector) -> Scalar:
+    return sqrt(v @ v)
 
 
 def sign(x: Scalar) -> Scalar:

@@ -1,12 +1,18 @@
 """What agents follow, besides each other: their place in a formation, and a leader's path."""
 
 import math
-from collections.abc import Mapping, Sequence
+from bisect import bisect
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TypedDict
 
-from pidsync_net.codegen.expression import Tree
+import numpy as np
+
+from pidsync_net.codegen.expression import Tree, parse
 from pidsync_net.codegen.function import Row
 from pidsync_net.codegen.maths import Scalar, Vector, value_of, vector
+from pidsync_net.codegen.printer import python_function
+from pidsync_net.codegen.tracer import trace
 
 
 class PathSpec(TypedDict):
@@ -18,6 +24,17 @@ class PathSpec(TypedDict):
     expressions: list[str]
     times: list[float]
     cubics: list[float]
+
+
+class Tracking(TypedDict):
+    """`expressions` are the path's, with two more derivatives.
+
+    `at_rest` is as in control/turning.py, and empty unless the formation turns.
+    """
+
+    feedforward: bool
+    expressions: list[str]
+    at_rest: list[float]
 
 
 def interpolate(before: Vector, after: Vector, share: Scalar) -> Vector:
@@ -35,6 +52,18 @@ def path_pieces(path: PathSpec) -> list[Row]:
         )
         for k, time in enumerate(times)
     ] or [()]
+
+
+def path_function(spec: PathSpec, order: int, axes: int) -> Callable[[Vector], Vector]:
+    """Gives the leader's state at each time, as the pinned agents work it out."""
+    trees, pieces = [parse(text, ["t"]) for text in spec["expressions"]], path_pieces(spec)
+    state_at = python_function(trace(partial(path_state, trees, {}, order), [None, len(pieces[0])]))
+
+    def states(times: Vector) -> Vector:
+        rows = [state_at(t, pieces[max(0, bisect(spec["times"], t) - 1)]) for t in times.tolist()]
+        return np.reshape(rows, (len(times), axes * order))
+
+    return states
 
 
 def path_state(

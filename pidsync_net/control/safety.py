@@ -1,7 +1,8 @@
-"""Control barriers that keep robots apart. A barrier is a row (n, b) that asks for n·u ≥ b.
+"""The maths of the safety filter's guarantee. docs/safety.md derives it.
 
-With h the distance beyond the safety radius, a pair needs h' ≥ -αh at order 1, and
-h'' ≥ -2αh' - α²h at order 2. Each of the two robots answers for half of that.
+A robot steers its *stop point* q: where it would come to rest. That is x1 at order 1, and
+x1 + τ·x2 at order 2. The stop point moves like a single integrator, with a velocity w that the
+robot chooses, and x1 trails it. So w = 0 means braking, along the segment from x1 to q.
 """
 
 import math
@@ -10,76 +11,86 @@ from typing import NamedTuple
 from pidsync_net.codegen.maths import (
     Scalar,
     Vector,
-    cos,
+    all_of,
     divide,
     maximum,
     minimum,
-    sin,
-    sqrt,
+    norm,
+    power,
     vector,
     where,
 )
 
-_SHARPEST_TURN = 0.75 * math.pi
-# Covers what sampling and a robot's arcs take off the distance.
-_ROOM = 1.02
+
+class Segment(NamedTuple):
+    """From a position to its stop point. The difference of two is their relative motion."""
+
+    position: Vector
+    stop_point: Vector
+
+    def relative_to(self, other: "Segment") -> "Segment":
+        return Segment(self.position - other.position, self.stop_point - other.stop_point)
+
+    def after_braking(self, lag: Scalar, period: Scalar, ticks: Scalar) -> "Segment":
+        left = power(1.0 - period / (lag + 0.5 * period), ticks)
+        return Segment(self.stop_point + left * (self.position - self.stop_point), self.stop_point)
+
+    def nearest_to_origin(self) -> Vector:
+        if all(a is b for a, b in zip(*self, strict=True)):
+            return self.position
+        along = self.stop_point - self.position
+        share = where(along @ along > 0.0, divide(-(self.position @ along), along @ along), 0.0)
+        nearest: Vector = self.position + minimum(maximum(share, 0.0), 1.0) * along
+        return nearest
 
 
-class Barriers(NamedTuple):
-    """One robot's. It takes its own `top_speed` for that of the others."""
-
-    radius: Scalar
-    alpha: Scalar
-    top_speed: Scalar
-    input_gain: Scalar
-
-    def against(self, own: Vector, other: Vector, age: Scalar) -> tuple[Vector, Scalar]:
-        """The barrier and the distance, from two states x[axis, k]. The other's is `age` old."""
-        is_first_order = own.shape[1] == 1
-        apart = own[:, 0] - other[:, 0]
-        if not is_first_order:
-            apart = apart - age * other[:, 1]
-        distance = sqrt(apart @ apart)
-        clearance = distance - _ROOM * self.radius
-        if is_first_order:
-            # Since then it may have come closer at full speed, if there is such a thing.
-            clearance -= where(self.top_speed < math.inf, age * self.top_speed, 0.0)
-            bound = -0.5 * self.alpha * clearance
-        else:
-            parting_speed = divide(apart @ (own[:, 1] - other[:, 1]), distance)
-            bound = -self.alpha * (parting_speed + 0.5 * self.alpha * clearance)
-        return vector([*(apart / distance), bound / self.input_gain]), distance
+def segment_of(x: Vector, lag: Scalar) -> Segment:
+    """From the states x[axis, k]."""
+    return Segment(x[:, 0], x[:, 0] if x.shape[1] == 1 else x[:, 0] + lag * x[:, 1])
 
 
-def shortfall(barrier: Vector, inputs: Vector) -> Scalar:
-    """b - n·u, which is positive where the inputs break the barrier."""
-    *normal, lack = barrier
-    for n, u in zip(normal, inputs, strict=True):
-        lack = lack - n * u
-    return lack
+class Threat(NamedTuple):
+    """Something to keep off, which may be up to `reach` from where it is thought to be.
 
-
-def along_normal(barrier: Vector, inputs: Vector, step: Scalar) -> Vector:
-    moved: Vector = inputs + step * barrier[:-1]
-    return moved
-
-
-def slowed_for(barrier: Vector, inputs: Vector) -> Vector:
-    """As much of the inputs as the barrier allows, if it allows standing still."""
-    lack, bound = shortfall(barrier, inputs), barrier[-1]
-    slowed: Vector = inputs * where((lack > 0.0) & (bound <= 0.0), divide(bound, bound - lack), 1.0)
-    return slowed
-
-
-def turned_right(wanted: Vector, allowed: Vector) -> Vector:
-    """The more a robot is held up, the further it turns right, in the plane of its first two axes.
-
-    Without that, robots that meet head-on, or in a ring, would wait for each other for ever.
+    `relative` is the robot as seen from it, and `normal` points from it to the robot. The robot may
+    come `clearance` closer in this tick.
     """
-    if len(wanted) == 1:
-        return wanted
-    x, y, *others = wanted
-    size = x * x + y * y
-    held_up = where(size == 0.0, 0.0, 1.0 - divide(x * allowed[0] + y * allowed[1], size))
-    angle = _SHARPEST_TURN * minimum(maximum(2.0 * held_up, 0.0), 1.0)
-    return vector([x * cos(angle) + y * sin(angle), y * cos(angle) - x * sin(angle), *others])
+
+    relative: Segment
+    normal: Vector
+    reach: Scalar
+    clearance: Scalar
+
+    def allowed_share(self, step: Vector, slip: Scalar) -> Scalar:
+        """How much of this step of the stop point is safe, if it may go astray by `slip` of itself.
+
+        With no clearance left, a step must lead away from every place where the threat may be.
+        """
+        length = norm(step)
+        closer = slip * length - self.normal @ step
+        leads_away = all_of(
+            end @ step >= length * (self.reach + slip * (norm(end) + self.reach))
+            for end in self.relative
+        )
+        return where(
+            self.clearance > 0.0,
+            where(closer > self.clearance, divide(self.clearance, closer), 1.0),
+            where(leads_away, 1.0, 0.0),
+        )
+
+
+def ball_threat(
+    relative: Segment, radius: Scalar, reach: Scalar, is_breached: Scalar, side: Scalar
+) -> Threat:
+    """A breach leaves nothing to guarantee. Two that coincide part along x, each to its `side`."""
+    nearest = relative.nearest_to_origin()
+    away = where(is_breached, relative.position, nearest)
+    sideways = vector([side, *[0.0] * (len(away) - 1)])
+    normal = where(norm(away) > 0.0, vector(divide(x, norm(away)) for x in away), sideways)
+    clearance = where(is_breached, math.inf, norm(nearest) - radius - reach)
+    return Threat(relative, normal, reach, clearance)
+
+
+def wall_threat(own: Segment, normal: Vector, least: Scalar) -> Threat:
+    """For normal·x1 ≥ least."""
+    return Threat(Segment(normal, normal), normal, 0.0, normal @ own.stop_point - least)

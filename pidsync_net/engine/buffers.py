@@ -1,8 +1,13 @@
 """Tables, rings and searches in them, written so that they run as Python and also compile."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Annotated, Any
 
+from pidsync_net.codegen.function import Row
+
+Rows = list[Row]
+# Half as many bytes for compiled code, which in a large network waits mostly for memory.
+Int32s = Annotated[list[int], "int32"]
 # Makes a table with so many copies of a value: a list, or for compiled code an array.
 Repeat = Callable[[Any, int], Any]
 

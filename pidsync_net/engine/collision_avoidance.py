@@ -1,69 +1,147 @@
-"""The safety filter: the least change of an agent's inputs that meets a barrier for each robot.
+"""The safety filter's loops: collect the threats, steer round them, and check the step.
 
-This is the iteration. The barriers themselves are in control/safety.py.
+The maths is in control/safety.py and control/steering.py.
 """
 
 from typing import Any
 
 from pidsync_net.codegen.function import Row
+from pidsync_net.engine.filter_tables import BRAKED, CUT_OFF, FREE, Filter, Peers
+from pidsync_net.engine.link_model import NO_SAMPLE
+from pidsync_net.engine.link_watch import IN_TOUCH, LOST_TOUCH, build_link_watch
 from pidsync_net.engine.program import Program
 from pidsync_net.engine.tables import Network, Stage
 
-_SWEEPS = 40
-_SETTLED = 1e-12
+_SWEEPS = 30
+_SETTLED = 1e-9
 
 
 def build_safety_filter(program: Program, code: dict[str, Any]) -> Stage:
-    barrier, shortfall, along_normal = code["barrier"], code["shortfall"], code["along_normal"]
-    slowed_for, turned_right = code["slowed_for"], code["turned_right"]
-    limit_again, has_faults = code["limit_again"], program["has_faults"]
+    intend, wish, detour, drive = code["intend"], code["wish"], code["detour"], code["drive"]
+    is_near, robot_threat = code["is_near"], code["robot_threat"]
+    obstacle_threat, allowed_share = code["obstacle_threat"], code["allowed_share"]
+    shortfall, along_normal, retreat = code["shortfall"], code["along_normal"], code["retreat"]
+    within_top_speed, holds_goal = code["within_top_speed"], code["holds_goal"]
+    disturb = code["disturb"]
+    watch, has_nearby = build_link_watch(program, code), program["has_nearby"]
+    is_disturbed, undisturbed = bool(disturb), (0.0,) * program["widths"]["disturbed"]
+    at_rest = (0.0,) * program["widths"]["inputs"]
 
-    def collect_barriers(net: Network, agent: int, tick: int) -> int:
-        """One for each robot that is heard, in the rows of the agent's links. Returns their end."""
-        own = net.samples[(tick & net.ring_mask) * net.senders + agent]
-        end = net.first_link[agent]
-        for link in range(end, net.first_link[agent + 1]):
-            age = net.links.age[link] if has_faults else net.delay
-            if 0 <= age <= tick and net.source[link] != net.leader:
-                other = net.samples[((tick - age) & net.ring_mask) * net.senders + net.source[link]]
-                net.barriers[end], distance = barrier(
-                    net.common[0], net.constants[agent], net.memory[agent],
-                    own, other, age * net.period,
-                )  # fmt: skip
-                if distance != 0.0:
+    def coming_disturbance(net: Network, agent: int, tick: int) -> Row:
+        """Summed over this tick's substeps."""
+        total, h = undisturbed, net.period / net.substeps
+        if is_disturbed:
+            for each in range(net.first_disturbance[agent], net.first_disturbance[agent + 1]):
+                for substep in range(net.substeps):
+                    t = tick * net.period + substep * h
+                    total = disturb(t, h, net.constants[agent], net.disturbances[each], total)
+        return total
+
+    def add_robots(net: Network, peers: Peers, agent: int, tick: int, intent: Row, end: int) -> int:
+        """Returns the end of the agent's threats. It counts on where there is no room for them."""
+        state, common, constants = net.filter, net.common[0], net.constants[agent]
+        for link in range(peers.first[agent], peers.end[agent]):
+            age = tick - peers.stamp[link]
+            is_forgotten = age > state.silence and (peers.may_have_left[link] or not state.stops)
+            if peers.stamp[link] != NO_SAMPLE and not is_forgotten:
+                moving = float(age + 1 - peers.rested[link])
+                if is_near(common, constants, intent, peers.heard[link], moving) > 0.0:
+                    if end < (agent + 1) * state.room:
+                        usual = float(min(age, state.usual_age) + 1)
+                        usual = moving if age > state.silence else usual
+                        side = 1.0 if state.index[agent] > peers.index[link] else -1.0
+                        state.threats[end] = robot_threat(
+                            common, constants, intent, peers.own_then[link], peers.heard[link],
+                            float(age), moving, usual, side,
+                        )  # fmt: skip
                     end += 1
         return end
 
-    def project(net: Network, first: int, end: int, inputs: Row) -> tuple[Row, bool]:
-        """The nearest inputs that meet every barrier (Hildreth), and whether they had to move."""
-        for row in range(first, end):
-            net.multipliers[row] = 0.0
-        for sweep in range(_SWEEPS):
+    def collect_threats(net: Network, agent: int, tick: int, intent: Row) -> int:
+        state, common = net.filter, net.common[0]
+        end = agent * state.room
+        if state.avoids:
+            end = add_robots(net, state.linked, agent, tick, intent, end)
+            if has_nearby:
+                end = add_robots(net, state.nearby, agent, tick, intent, end)
+        for each in range(state.obstacle_count):
+            row, near = obstacle_threat(common, net.constants[agent], intent, state.obstacles[each])
+            if near > 0.0:
+                if end < (agent + 1) * state.room:
+                    state.threats[end] = row
+                end += 1
+        return end
+
+    def project(state: Filter, rows: range, velocity: Row) -> Row:
+        """The nearest velocity that meets every barrier, by Hildreth's method."""
+        for row in rows:
+            state.multipliers[row] = 0.0
+        for _ in range(_SWEEPS):
             moved = 0.0
-            for row in range(first, end):
-                step = shortfall(net.barriers[row], inputs)
-                if step < -net.multipliers[row]:
-                    step = -net.multipliers[row]
+            for row in rows:
+                step = shortfall(state.threats[row], velocity)
+                if step < -state.multipliers[row]:
+                    step = -state.multipliers[row]
                 if step != 0.0:
-                    net.multipliers[row] += step
+                    state.multipliers[row] += step
                     moved += abs(step)
-                    inputs = along_normal(net.barriers[row], inputs, step)
+                    velocity = along_normal(state.threats[row], velocity, step)
             if moved < _SETTLED:
-                return inputs, sweep > 0
-        # Unfinished, as among robots in a crowd. Where no input is safe, less of this one is.
-        for row in range(first, end):
-            inputs = slowed_for(net.barriers[row], inputs)
-        return inputs, True
+                break
+        return velocity
+
+    def is_goal_taken(state: Filter, rows: range) -> bool:
+        """Then a detour would only circle it."""
+        taken = 0.0
+        for row in rows:
+            taken += holds_goal(state.threats[row])
+        return taken > 0.0
+
+    def steer(net: Network, agent: int, rows: range, aim: Row) -> tuple[Row, float]:
+        """A velocity near the aim, or else one that only retreats; and how much of it is safe."""
+        state, common, constants = net.filter, net.common[0], net.constants[agent]
+        velocity, share = project(state, rows, aim), 1.0
+        for attempt in range(2):
+            retreats = False
+            if attempt:
+                velocity = at_rest
+            for row in rows:
+                speed = retreat(state.threats[row])
+                if speed > 0.0:
+                    velocity = along_normal(state.threats[row], velocity, speed)
+                    retreats = True
+            if retreats:
+                velocity = project(state, rows, velocity)
+            velocity, share = within_top_speed(constants, velocity), 1.0
+            for row in rows:
+                allowed = allowed_share(common, constants, state.threats[row], velocity)
+                share = allowed if allowed < share else share
+            if share > 0.0 or not retreats:
+                break
+        return velocity, share
 
     def keep_apart(net: Network, agents: range, tick: int) -> None:
+        state, t, common = net.filter, tick * net.period, net.common[0]
         for agent in agents:
-            rows, wanted = net.first_link[agent], net.inputs[agent]
-            rows_end = collect_barriers(net, agent, tick)
-            safe, is_held_up = project(net, rows, rows_end, wanted)
-            if is_held_up:
-                safe, _ = project(net, rows, rows_end, turned_right(wanted, safe))
-            net.inputs[agent], net.memory[agent] = limit_again(
-                net.constants[agent], net.memory[agent], net.state[agent], safe
-            )
+            intent = intend(
+                t, common, net.constants[agent], net.memory[agent], net.measured[agent],
+                net.inputs[agent], coming_disturbance(net, agent, tick), float(net.substeps),
+            )  # fmt: skip
+            contact = watch(net, agent, tick) if state.watches else IN_TOUCH
+            allowed, velocity, share, mark = wish(intent), at_rest, 0.0, BRAKED
+            if contact == IN_TOUCH:
+                rows = range(agent * state.room, collect_threats(net, agent, tick, intent))
+                if rows.stop <= (agent + 1) * state.room:
+                    allowed = project(state, rows, allowed)
+                    aim = detour(intent, wish(intent) if is_goal_taken(state, rows) else allowed)
+                    velocity, share = steer(net, agent, rows, aim)
+                    if share == 1.0 and velocity == aim and allowed == wish(intent):
+                        mark = FREE
+            state.marks[agent] = CUT_OFF if contact == LOST_TOUCH else mark
+            net.inputs[agent], net.memory[agent] = drive(
+                common, net.constants[agent], net.memory[agent], net.state[agent],
+                net.inputs[agent], intent, allowed, velocity, share,
+                float(state.views[agent]), float(state.view_since[agent]),
+            )  # fmt: skip
 
     return keep_apart

@@ -22,6 +22,7 @@ import numba
 import numpy as np
 
 from pidsync_net.codegen.llvm_printer import numba_function, numba_type
+from pidsync_net.engine.filter_tables import Filter, Peers
 from pidsync_net.engine.kernel import Output, build_kernel
 from pidsync_net.engine.kernel_cache import cached
 from pidsync_net.engine.link_model import Links
@@ -36,7 +37,7 @@ _INLINED = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper":
 _SIGNATURE = numba.int64(*[numba.int64] * 6)
 _TUPLES: dict[Any, Any] = {
     tables: namedtuple(tables.__name__, [field.name for field in fields(tables)])
-    for tables in (Network, Links, Output)
+    for tables in (Network, Links, Filter, Peers, Output)
 }
 # What `_entry` calls. Each compilation has its own.
 _run_ticks: Any = None
@@ -63,7 +64,8 @@ class Packed:
                 words.append(int(np.float64(value).view(np.int64)))
             else:
                 array = self._array(value, field.type)
-                setattr(tables, field.name, array)
+                if field.type != list[list[float]]:  # Its array holds addresses.
+                    setattr(tables, field.name, array)
                 words.append(array.ctypes.data)
         return words
 

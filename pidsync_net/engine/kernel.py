@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
+from pidsync_net.engine.buffers import Int32s, Rows
 from pidsync_net.engine.program import Program
-from pidsync_net.engine.tables import Int32s, Network, Rows, links_into
+from pidsync_net.engine.tables import Network, links_into
 from pidsync_net.engine.tick import Tick
 
 # So many agents go through all the steps of a tick together, while their rows are in the cache.
@@ -21,6 +22,7 @@ class Output:
     row_of: list[int]
     states: Annotated[Rows, "state"]
     inputs: Annotated[Rows, "inputs"]
+    marks: Int32s
     # By tick and then link, for every tick, if wanted.
     has_links: bool
     ages: Int32s
@@ -32,14 +34,16 @@ Kernel = Callable[[Network, Output, int, int, int, int], int]
 
 
 def build_kernel(program: Program, stages: Tick) -> Kernel:
-    publish, update, advance, _ = stages
-    has_faults = program["has_faults"]
+    publish, update, advance, *_ = stages
+    has_faults, has_filter = program["has_faults"], "drive" in program["functions"]
 
     def record(net: Network, output: Output, agents: range, tick: int) -> None:
         row = output.row_of[tick - output.first_tick] * net.agents
         for agent in agents:
             output.states[row + agent] = net.state[agent]
             output.inputs[row + agent] = net.inputs[agent]
+            if has_filter:
+                output.marks[row + agent] = net.filter.marks[agent]
         if has_faults and output.has_links:
             row = (tick - output.first_tick) * net.links.count
             for link in links_into(net, agents):

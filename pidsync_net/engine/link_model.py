@@ -43,6 +43,7 @@ class FaultSpec(TypedDict):
     trace_shift: int
     longest_delay: int
     oldest_usable: int
+    range: float
     keys: list[int]
 
 
@@ -66,6 +67,7 @@ class Links:
     loss_bad: list[float]
     stall: list[int]
     oldest_usable: list[int]
+    range: list[float]
     # Where its timeline and its trace begin and end among the steps, which links share.
     timeline_start: list[int]
     timeline_end: list[int]
@@ -94,7 +96,15 @@ class Links:
 
 
 def transmit(links: Links, some: range, stamp: int) -> None:
-    """Draws the delay of this stamp's sample on these links. Call it for each stamp in turn."""
+    """Sends this stamp's sample down these links. Call it for each stamp in turn."""
+    draw_delays(links, some, stamp)
+    if some.stop > links.remote:
+        for link in some:
+            if link >= links.remote:
+                admit(links, link, stamp, links.delay[link], stamp)
+
+
+def draw_delays(links: Links, some: range, stamp: int) -> None:
     if links.conditions_vary:
         for link in some:
             _update_conditions(links, link, stamp)
@@ -107,10 +117,6 @@ def transmit(links: Links, some: range, stamp: int) -> None:
         for link in some:
             if links.stall[link] and links.periods[link] >= 0.0:
                 _stall(links, link, stamp)
-    if some.stop > links.remote:
-        for link in some:
-            if link >= links.remote:
-                admit(links, link, stamp, links.delay[link], stamp)
 
 
 def _update_conditions(links: Links, link: int, stamp: int) -> None:
@@ -219,7 +225,8 @@ def build_links(
         count=count,
         remote=0,
         conditions_vary=conditions_vary,
-        delays_vary=conditions_vary or any(each["jitter"] or each["loss_good"] for each in specs),
+        delays_vary=conditions_vary
+        or any(x["jitter"] or x["loss_good"] or x["range"] < math.inf for x in specs),
         has_stalls=any(each["stall"] for each in specs),
         first_key=[each["keys"][0] for each in specs],
         second_key=[each["keys"][1] for each in specs],
@@ -229,6 +236,7 @@ def build_links(
         loss_good=[each["loss_good"] for each in specs],
         loss_bad=[each["loss_bad"] for each in specs],
         stall=[each["stall"] for each in specs],
+        range=[each["range"] for each in specs],
         oldest_usable=[each["oldest_usable"] for each in specs],
         timeline_start=[start for start, _ in timelines],
         timeline_end=[end for _, end in timelines],

@@ -7,11 +7,11 @@ from pidsync_net.codegen.checker import check_function
 from pidsync_net.codegen.function import Function, Shape
 
 # Each function's arguments and results. A name in `Program.widths` is a row, and any other a float.
-# A scenario's program has those that it needs. engine/agent_maths.py says what each of them does.
+# A scenario's program has those that it needs. agent_maths.py and filter_maths.py explain them.
 SIGNATURES = {
     "measure": "state constants uniforms -> state",
-    "interpolate": "offset offset share -> offset",
-    "message": "t common constants memory state offset -> sample",
+    "place": "t common constants offset offset share pace piece -> place",
+    "message": "t common constants memory state state place -> sample",
     "leader": "t common constants piece -> sample",
     "share": "is_deaf memory edge_states -> shared",
     "correct": "shared shared edge_states -> edge_states",
@@ -19,13 +19,23 @@ SIGNATURES = {
     "predict": "t h common constants sample -> sample",
     "edge": "t common constants memory sample sample gains edge_states shared total"
     " -> total edge_states",
-    "control": "t common constants memory state state offset total -> inputs memory status",
-    "barrier": "common constants memory sample sample age -> barrier distance",
-    "shortfall": "barrier inputs -> lack",
-    "along_normal": "barrier inputs step -> inputs",
-    "slowed_for": "barrier inputs -> inputs",
-    "turned_right": "inputs inputs -> inputs",
-    "limit_again": "constants memory state inputs -> inputs memory",
+    "control": "t common constants memory state state place total -> inputs memory status",
+    "distance": "sample sample -> length",
+    "closing_speed": "sample sample -> speed",
+    "intend": "t common constants memory state inputs disturbed substeps -> intent",
+    "is_near": "common constants intent sample moving -> flag",
+    "robot_threat": "common constants intent sample sample age moving usual side -> threat",
+    "obstacle_threat": "common constants intent obstacle -> threat flag",
+    "wish": "intent -> inputs",
+    "shortfall": "threat inputs -> lack",
+    "along_normal": "threat inputs step -> inputs",
+    "retreat": "threat -> speed",
+    "holds_goal": "threat -> flag",
+    "detour": "intent inputs -> inputs",
+    "within_top_speed": "constants inputs -> inputs",
+    "allowed_share": "common constants threat inputs -> share",
+    "drive": "common constants memory state inputs intent inputs inputs share view since"
+    " -> inputs memory",
     "disturb": "t h constants disturbance disturbed -> disturbed",
     "unicycle_step": "common constants state inputs -> state",
     "plant_step": "t h common constants state inputs disturbed -> state",
@@ -33,7 +43,8 @@ SIGNATURES = {
 }
 ROWS = (
     *("common", "constants", "memory", "state", "inputs", "offset", "uniforms", "sample", "piece"),
-    *("gains", "edge_states", "shared", "total", "barrier", "disturbance", "disturbed"),
+    *("gains", "edge_states", "shared", "total", "disturbance", "disturbed", "place"),
+    *("intent", "threat", "obstacle"),
 )
 _ALWAYS = {"message", "edge", "control", "plant_step"}
 
@@ -44,6 +55,7 @@ class Program(TypedDict):
     widths: dict[str, int]
     functions: dict[str, Function]
     has_faults: bool
+    has_nearby: bool
     is_matched: bool
 
 
@@ -60,6 +72,7 @@ def check_program(program: Any) -> None:
             "widths": dict(widths),
             "functions": dict(functions),
             "has_faults": bool(),
+            "has_nearby": bool(),
             "is_matched": bool(),
         } if set(widths) == set(ROWS) and _ALWAYS <= set(functions) <= set(SIGNATURES):
             pass

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pidsync_net.engine.backends import Backend
 from pidsync_net.engine.halt import Halt
 from pidsync_net.engine.kernel import Output
+from pidsync_net.engine.nearby import NearbyLists
 from pidsync_net.engine.program import Program
 from pidsync_net.engine.spec import AgentSpec, CommonSpec
 from pidsync_net.engine.tables import build_network
@@ -36,6 +37,7 @@ class Chunk(NamedTuple):
     ticks: Ticks
     states: NDArray[np.float64]  # tick, agent, state
     inputs: NDArray[np.float64]  # tick, agent and then input
+    marks: NDArray[np.int32]  # tick, agent; with the safety filter
     ages: NDArray[np.int32]  # tick, link
     delays: NDArray[np.int32]
 
@@ -53,6 +55,9 @@ class Simulator:
         self._backend, self._widths, self._last_tick = backend, program["widths"], common["ticks"]
         self._net = net = build_network(program, common, agents, backend.repeat)
         self._prepared = backend.prepare(net)
+        self._marked = net.agents if common["filter"] else 0
+        nearby = common["filter"] and common["filter"]["nearby"]
+        self._nearby = NearbyLists(nearby, common, net, not backend.is_compiled) if nearby else None
         work = np.arange(net.agents + 1) * net.substeps + np.asarray(net.first_link)
         self._work = int(work[-1])
         threads = min(cores, self._work // _LEAST_WORK_A_THREAD) if backend.is_compiled else 1
@@ -112,12 +117,11 @@ class Simulator:
             for table in (output.ages, output.delays)
         )
         good, last = ticks[:done][wanted[:done]], None
-        chunk = Chunk(first, good, states[: len(good)], inputs[: len(good)], ages, delays)
+        columns = states, inputs, np.asarray(output.marks, np.int32).reshape(rows, self._marked)
+        chunk = Chunk(first, good, *_rows(columns, slice(len(good))), ages, delays)
         if done and not wanted[done - 1]:
             row = slice(row_of[done - 1], row_of[done - 1] + 1)
-            last = chunk._replace(
-                ticks=ticks[done - 1 : done], states=states[row], inputs=inputs[row]
-            )
+            last = Chunk(first, ticks[done - 1 : done], *_rows(columns, row), ages, delays)
         if done < len(ticks):
             status = np.asarray(self._net.status)
             agent = int(np.flatnonzero(status)[0])
@@ -127,6 +131,7 @@ class Simulator:
                     ticks=np.concatenate([chunk.ticks, final.ticks]),
                     states=np.concatenate([chunk.states, final.states]),
                     inputs=np.concatenate([chunk.inputs, final.inputs]),
+                    marks=np.concatenate([chunk.marks, final.marks]),
                 )
         return chunk, last
 
@@ -137,6 +142,7 @@ class Simulator:
             row_of=row_of.tolist(),
             states=room((size, self._widths["state"]), np.float64),
             inputs=room((size, self._widths["inputs"]), np.float64),
+            marks=room((rows * self._marked,), np.int32),
             has_links=link_values > 0,
             ages=room((link_values,), np.int32),
             delays=room((link_values,), np.int32),
@@ -144,7 +150,22 @@ class Simulator:
 
     def _run(self, pool: Pool, output: Output, first: int, end: int) -> int:
         """Returns the tick at which an agent halted, or else the end."""
-        kernel, tables = self._backend.kernel, (self._prepared, self._backend.prepare(output))
+        room = self._backend.prepare(output)
+        if self._nearby is None or first < 0:
+            return self._run_shares(pool, room, first, end)
+        every = self._nearby.every
+        for start, stop in pairwise(
+            [first, *range(first - first % every + every, end, every), end]
+        ):
+            if start % every == 0:
+                self._nearby.refresh(start)
+                self._prepared = self._backend.prepare(self._net)
+            if (reached := self._run_shares(pool, room, start, stop)) < stop:
+                return reached
+        return end
+
+    def _run_shares(self, pool: Pool, output: Any, first: int, end: int) -> int:
+        kernel, tables = self._backend.kernel, (self._prepared, output)
         own, *others = self._shares
         if pool is None or not others:
             return kernel(*tables, *own, first, end)
@@ -154,3 +175,8 @@ class Simulator:
             if tick in reached:
                 return tick
         return end
+
+
+def _rows(columns: tuple[Any, Any, Any], rows: slice) -> tuple[Any, Any, Any]:
+    states, inputs, marks = columns
+    return states[rows], inputs[rows], marks[rows]

@@ -16,6 +16,46 @@ ALONE, OWNER, FOLLOWER = range(3)
 Values = Sequence[float]
 
 
+class NearbySpec(TypedDict):
+    """Robots within the `horizon` are listed `every` so many ticks, on links with these faults."""
+
+    horizon: float
+    every: int
+    faults: FaultSpec | None
+
+
+class FilterSpec(TypedDict):
+    """`avoids` other robots; `stops` when cut off; `is_local` if radios have a range.
+
+    A robot is lost after `silence` ticks, and its view counts as a vote for `vote_age` ticks. The
+    witnesses are the robots whose index is a multiple of `witness_stride`. Steering allows for
+    samples of the `usual_age`.
+    """
+
+    avoids: bool
+    stops: bool
+    is_local: bool
+    silence: int
+    vote_age: int
+    usual_age: int
+    witness_stride: int
+    obstacles: Sequence[Values]
+    nearby: NearbySpec | None
+
+
+NO_FILTER = FilterSpec(
+    avoids=False,
+    stops=False,
+    is_local=False,
+    silence=0,
+    vote_age=0,
+    usual_age=0,
+    witness_stride=1,
+    obstacles=[],
+    nearby=None,
+)
+
+
 class CommonSpec(TypedDict):
     """What is the same for every agent. `memory` and `edge_states` are the first such rows."""
 
@@ -33,6 +73,7 @@ class CommonSpec(TypedDict):
     path_times: list[float]
     path_pieces: Sequence[Values]
     traces: list[TraceSpec]
+    filter: FilterSpec | None
 
 
 class LinkSpec(TypedDict):
@@ -59,9 +100,14 @@ class ExternalSpec(TypedDict):
 
 
 class AgentSpec(TypedDict):
-    """`listeners` hear the agent and are not heard by it. `offsets` has a row per offset time."""
+    """`listeners` hear the agent and are not heard by it. `offsets` has a row per offset time.
+
+    `peers` has the indices of the robots that the safety filter watches, link by link.
+    """
 
     name: str
+    index: int
+    peers: Sequence[int]
     initial: Values
     constants: Values
     links: list[LinkSpec]

@@ -14,11 +14,13 @@ from pidsync_net.codegen.tracer import trace
 from pidsync_net.control.dynamics import Dynamics, Equations
 from pidsync_net.control.law import Agent, Law, Link
 
+Part = tuple[int, ...] | None
+
 
 class RowLayout:
     """A row's parts, each with its shape: () for a number, and None for a part that is left out."""
 
-    def __init__(self, **shapes: tuple[int, ...] | None) -> None:
+    def __init__(self, **shapes: Part) -> None:
         self._shapes = {name: shape for name, shape in shapes.items() if shape is not None}
         self._left_out = dict.fromkeys(shapes.keys() - self._shapes.keys())
         self.width = sum(map(math.prod, self._shapes.values()))
@@ -34,6 +36,10 @@ class RowLayout:
         shaped = (np.broadcast_to(parts[name], shape) for name, shape in self._shapes.items())
         return [value for part in shaped for value in part.ravel().tolist()]
 
+    def filled(self, **parts: Any) -> list[Any]:
+        """With zeros in the parts that are not given."""
+        return self.join(**dict.fromkeys(self._shapes, 0.0) | parts)
+
     def replace(self, row: Vector, **parts: Any) -> list[Any]:
         return self.join(**vars(self.split(row)) | parts)
 
@@ -42,8 +48,9 @@ class RowLayout:
 class Structure:
     """The trees hold no numbers: `numbers` counts those of the equations and the path.
 
-    `path` is None without one, and empty for cubic pieces. `disturbances` are their distinct forms,
-    each with up to `disturbance_numbers` numbers of its own.
+    `path` is None without one, and empty for cubic pieces. `path_derivatives` goes two derivatives
+    further, for tracking. `disturbances` are their distinct forms, each with up to
+    `disturbance_numbers` numbers of its own.
     """
 
     law: type[Law]
@@ -54,10 +61,15 @@ class Structure:
     numbers: int
     axes: int
     path: tuple[Tree, ...] | None
+    path_derivatives: tuple[Tree, ...]
     disturbances: tuple[Tree, ...]
     disturbance_numbers: int
     anti_windup: bool
-    has_barriers: bool
+    has_filter: bool
+    has_nearby: bool
+    has_range: bool
+    turns: bool
+    has_feedforward: bool
     has_external_plants: bool
     has_faults: bool
     has_formation: bool
@@ -70,6 +82,10 @@ class Structure:
     def order(self) -> int:
         return len(self.equations.drift)
 
+    def x_of(self, state: Vector) -> Vector:
+        """x[axis, k], without a wheeled robot's heading."""
+        return state[: self.axes * self.order].reshape(self.axes, self.order)
+
     def law_for(self, numbers: Vector, params: Vector) -> Law:
         values = numbered(numbers) | dict(zip(self.equations.params, params, strict=True))
         return self.law(Dynamics(self.equations, values), self.integral_order)
@@ -81,13 +97,18 @@ class Structure:
 
     @cached_property
     def tracks_excess(self) -> bool:
-        can_saturate = self.is_limited or self.is_wheeled or self.has_barriers
+        can_saturate = self.is_limited or self.is_wheeled or self.has_filter
         return self.anti_windup and can_saturate and self.nominal_law.has_integrals
 
     @cached_property
     def common(self) -> RowLayout:
         """What is the same for all agents."""
-        return RowLayout(period=(), radius=(), alpha=(), numbers=(self.numbers,))
+        return RowLayout(
+            period=(),
+            **self._if_filtered(radius=(), alpha=(), lag=(), margin=()),
+            headings_at_rest=(5,) if self.turns else None,
+            numbers=(self.numbers,),
+        )
 
     @cached_property
     def constants(self) -> RowLayout:
@@ -95,7 +116,7 @@ class Structure:
         return RowLayout(
             params=(len(self.equations.params),),
             input_limit=() if self.is_limited else None,
-            top_speed=() if self.has_barriers else None,
+            **self._if_filtered(top_speed=(), patience=(), approach_time=()),
             noise=(self.order,) if self.is_noisy else None,
         )
 
@@ -106,15 +127,52 @@ class Structure:
             states=(self.axes, len(self.nominal_law.initial_states)),
             input_gain=(self.axes,),
             excess=(self.axes,) if self.tracks_excess else None,
-            wanted=(self.axes,) if self.tracks_excess and self.has_barriers else None,
+            **self._if_filtered(view=(), view_since=(), rests=()),
+            **self._if_filtered(**self._vectors("wanted", "anchor", "velocity", "held_up")),
         )
 
     @cached_property
     def sample(self) -> RowLayout:
         """What all neighbours get. Under `predict` the message is x, since the model runs in x."""
         size = self.order if self.compensation == "predict" else self._message_and_term_sizes[0]
-        motion = (self.axes, self.order) if self.has_barriers else None
-        return RowLayout(message=(self.axes, size), motion=motion)
+        return RowLayout(
+            **self._if_filtered(view=(), view_since=(), top_speed=()),
+            **self._if_filtered(**self._segment, **self._vectors("velocity", "held_up")),
+            true_position=(self.axes,) if self.has_range else None,
+            message=(self.axes, size),
+        )
+
+    @cached_property
+    def place(self) -> RowLayout:
+        """What comes off an agent's x before the law sees it, and what is added to its zn'."""
+        if self.has_feedforward:
+            return RowLayout(x=(self.axes, self.order), feedforward=(self.axes,))
+        return RowLayout(x=(self.axes, 1) if self.has_formation else None, feedforward=None)
+
+    @cached_property
+    def intent(self) -> RowLayout:
+        names = "at_rest", "per_speed", "unlimited", "usual", "wish", "to_goal"
+        return RowLayout(**self._if_filtered(**self._segment, **self._vectors(*names)))
+
+    @cached_property
+    def threat(self) -> RowLayout:
+        numbers = dict.fromkeys(("reach", "clearance", "least_speed", "retreat", "holds_goal"), ())
+        return RowLayout(**self._if_filtered(**self._segment, normal=(self.axes,), **numbers))
+
+    @cached_property
+    def obstacle(self) -> RowLayout:
+        """A ball `at` a place, of this radius; or a wall, which keeps at·x1 ≥ size."""
+        return RowLayout(**self._if_filtered(at=(self.axes,), size=(), is_wall=()))
+
+    @property
+    def _segment(self) -> dict[str, Part]:
+        return {"position": (self.axes,) if self.order > 1 else None, "stop_point": (self.axes,)}
+
+    def _vectors(self, *names: str) -> dict[str, Part]:
+        return dict.fromkeys(names, (self.axes,))
+
+    def _if_filtered(self, **parts: Part) -> dict[str, Part]:
+        return parts if self.has_filter else dict.fromkeys(parts)
 
     @cached_property
     def edge_states(self) -> RowLayout:
@@ -140,7 +198,8 @@ class Structure:
     def widths(self) -> dict[str, int]:
         axes, states = self.axes, self.axes * self.order
         inputs = axes * self.nominal_law.plant.inputs
-        laid_out = "common", "constants", "memory", "sample", "edge_states", "shared", "disturbance"
+        laid_out = ["common", "constants", "memory", "sample", "edge_states", "shared", "place"]
+        laid_out += ["disturbance", "intent", "threat", "obstacle"]
         return {name: getattr(self, name).width for name in laid_out} | {
             "state": states + 1 if self.is_wheeled else states,
             "inputs": inputs,
@@ -149,7 +208,6 @@ class Structure:
             "piece": 1 + 4 * axes if self.path == () else 0,
             "gains": self.gains,
             "total": axes * self._message_and_term_sizes[1],
-            "barrier": axes + 1 if self.has_barriers else 0,
             "disturbed": 3 * inputs if self.disturbances else 0,
         }
 

@@ -10,14 +10,12 @@ from itertools import accumulate
 from typing import Annotated, Any
 
 from pidsync_net.codegen.function import Row
-from pidsync_net.engine.buffers import Repeat, repeated, ring_size
+from pidsync_net.engine.buffers import Int32s, Repeat, Rows, repeated, ring_size
+from pidsync_net.engine.filter_tables import Filter, build_filter
 from pidsync_net.engine.link_model import NO_SAMPLE, Links, build_links
 from pidsync_net.engine.program import Program
 from pidsync_net.engine.spec import LEADER, AgentSpec, CommonSpec, Values
 
-Rows = list[Row]
-# Half as many bytes for compiled code, which in a large network waits mostly for memory.
-Int32s = Annotated[list[int], "int32"]
 NO_LEADER = -1
 # Made once, so that the agents which are forked from a host need not run that code.
 _NO_LINKS = build_links([], [])
@@ -36,7 +34,7 @@ class Network:
     measured: Annotated[Rows, "state"]
     constants: Annotated[Rows, "constants"]
     memory: Annotated[Rows, "memory"]
-    offset: Annotated[Rows, "offset"]
+    place: Annotated[Rows, "place"]
     total: Annotated[Rows, "total"]
     inputs: Annotated[Rows, "inputs"]
     disturbed: Annotated[Rows, "disturbed"]
@@ -73,8 +71,6 @@ class Network:
     edge_states: Annotated[Rows, "edge_states"]
     predicted: Annotated[Rows, "sample"]
     predicted_from: list[int]
-    barriers: Annotated[Rows, "barrier"]
-    multipliers: list[float]
 
     # A ring by stamp and then end of an edge: the links, and after them opposites held elsewhere.
     ends: int
@@ -82,6 +78,9 @@ class Network:
     opposite: list[int]
     integral_role: list[int]
     corrected_from: list[int]
+
+    filter: Filter
+    nearby_links: Links
 
 
 # Does something for a range of agents, or of links, at a tick.
@@ -128,7 +127,7 @@ def build_network(
         measured=state.copy() if "measure" in functions else state,
         constants=rows("constants", (agent["constants"] for agent in agents)),
         memory=repeat(rows("memory", [common["memory"]])[0], len(agents)),
-        offset=zeros("offset", len(agents)),
+        place=zeros("place", len(agents)),
         total=zeros("total", len(agents)),
         inputs=zeros("inputs", len(agents)),
         disturbed=zeros("disturbed", len(agents)),
@@ -157,11 +156,11 @@ def build_network(
         edge_states=repeat(rows("edge_states", [common["edge_states"]])[0], len(links)),
         predicted=zeros("sample", len(links), "predict"),
         predicted_from=repeat(NO_SAMPLE, len(links)),
-        barriers=zeros("barrier", len(links)),
-        multipliers=repeat(0.0, len(links)),
         ends=len(ends),
         shared=zeros("shared", ring * len(ends)),
         opposite=opposite,
         integral_role=[link["integral_role"] for link in links],
         corrected_from=repeat(NO_SAMPLE, len(pairs)),
+        filter=build_filter(common["filter"], agents, source, widths, repeat),
+        nearby_links=_NO_LINKS,
     )

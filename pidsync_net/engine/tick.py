@@ -9,13 +9,20 @@ Each step has a loop of its own, which lets a compiler work on several agents at
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pidsync_net.codegen.function import Function
+from pidsync_net.codegen.function import Function, Row
 from pidsync_net.codegen.printer import python_function
 from pidsync_net.engine.buffers import last_not_after
 from pidsync_net.engine.collision_avoidance import build_safety_filter
 from pidsync_net.engine.coupling import build_edge_sum, build_integral_sharing
 from pidsync_net.engine.halt import RUNNING
-from pidsync_net.engine.link_model import select_samples, transmit
+from pidsync_net.engine.link_model import (
+    LOST,
+    Links,
+    admit,
+    draw_delays,
+    select_samples,
+    transmit,
+)
 from pidsync_net.engine.program import SIGNATURES, Program
 from pidsync_net.engine.random_numbers import scramble, seed_at, uniform
 from pidsync_net.engine.tables import NO_LEADER, Network, Stage, links_into
@@ -26,27 +33,30 @@ Code = dict[str, Any]
 
 class Tick(NamedTuple):
     """`update` returns whether an agent has halted. `command` stands in for `advance` where the
-    plant is external: it gives the one agent's inputs for the coming period."""
+    plant is external: it gives the one agent's inputs for the coming period. `distance` is between
+    the senders of two samples, if links have a range."""
 
     publish: Stage
     update: Stage
     advance: Stage
     command: Callable[[Network, int], Any]
+    distance: Callable[[Row, Row], float] | None
 
 
 def build_tick(program: Program, printer: Callable[[Function], Any] = python_function) -> Tick:
     code = dict.fromkeys(SIGNATURES) | {x: printer(f) for x, f in program["functions"].items()}
-    return Tick(
-        _build_publish(program, code), _build_update(program, code), *_build_plant(program, code)
-    )
+    phases = _build_publish(program, code), _build_update(program, code)
+    return Tick(*phases, *_build_plant(program, code), code["distance"])
 
 
 def _build_publish(program: Program, code: Code) -> Stage:
-    measure, interpolate = code["measure"], code["interpolate"]
+    measure, place = code["measure"], code["place"]
     message, leader = code["message"], code["leader"]
     share_integrals, draws = build_integral_sharing(code), program["widths"]["uniforms"]
-    is_noisy, has_formation, has_path = bool(measure), bool(interpolate), bool(leader)
+    is_noisy, has_formation, has_path = bool(measure), bool(place), bool(leader)
     shares_integrals, has_faults = bool(code["share"]), program["has_faults"]
+    # With a range, a sample's fate is known only once its sender has published it too.
+    send = draw_delays if code["distance"] else transmit
 
     def read_sensors(net: Network, agents: range, tick: int) -> None:
         for agent in agents:
@@ -59,16 +69,17 @@ def _build_publish(program: Program, code: Code) -> Stage:
     def place_in_formation(net: Network, agents: range, t: float) -> None:
         times = net.offset_times
         before = after = last_not_after(times, 0, net.offset_count, t)
-        share = 0.0
+        share = pace = 0.0
         if before + 1 < net.offset_count:
             after = before + 1
             share = (t - times[before]) / (times[after] - times[before])
+            pace = 1.0 / (times[after] - times[before])
+        piece = net.pieces[last_not_after(net.piece_times, 0, net.piece_count, t)]
         for agent in agents:
-            net.offset[agent] = interpolate(
-                net.offsets[before * net.agents + agent],
-                net.offsets[after * net.agents + agent],
-                share,
-            )
+            net.place[agent] = place(
+                t, net.common[0], net.constants[agent], net.offsets[before * net.agents + agent],
+                net.offsets[after * net.agents + agent], share, pace, piece,
+            )  # fmt: skip
 
     def publish(net: Network, agents: range, tick: int) -> None:
         """Puts the agents' samples in the ring, and draws what their links do to this tick's."""
@@ -80,7 +91,7 @@ def _build_publish(program: Program, code: Code) -> Stage:
         for agent in agents:
             net.samples[now + agent] = message(
                 t, common, net.constants[agent], net.memory[agent],
-                net.measured[agent], net.offset[agent],
+                net.state[agent], net.measured[agent], net.place[agent],
             )  # fmt: skip
         # A path needs no process: whoever hears it works out its samples.
         if has_path and agents.start == 0 and net.leader != NO_LEADER:
@@ -89,36 +100,65 @@ def _build_publish(program: Program, code: Code) -> Stage:
         if shares_integrals:
             share_integrals(net, links_into(net, agents), tick)
         if has_faults:
-            transmit(net.links, links_into(net, agents), tick)
+            send(net.links, links_into(net, agents), tick)
 
     return publish
 
 
 def _build_update(program: Program, code: Code) -> Stage:
     sum_edges, keep_apart = build_edge_sum(program, code), build_safety_filter(program, code)
-    control, has_faults, has_barriers = (
-        code["control"],
-        program["has_faults"],
-        bool(code["barrier"]),
+    control, has_faults, has_filter = code["control"], program["has_faults"], bool(code["drive"])
+    distance, has_range, has_nearby = (
+        code["distance"],
+        bool(code["distance"]),
+        program["has_nearby"],
     )
     zero = (0.0,) * program["widths"]["total"]
+
+    def admit_in_range(
+        net: Network, links: Links, source: list[int], agent: int, some: range, tick: int
+    ) -> None:
+        now = (tick & net.ring_mask) * net.senders
+        for link in some:
+            if link >= links.remote:
+                apart = distance(net.samples[now + agent], net.samples[now + source[link]])
+                if apart > links.range[link]:
+                    links.delay[link] = LOST
+                admit(links, link, tick, links.delay[link], tick)
+
+    def hear_nearby(net: Network, agent: int, tick: int) -> None:
+        links, peers = net.nearby_links, net.filter.nearby
+        some = range(peers.first[agent], peers.end[agent])
+        if has_range:
+            draw_delays(links, some, tick)
+            admit_in_range(net, links, peers.source, agent, some, tick)
+        else:
+            transmit(links, some, tick)
+        select_samples(links, some, tick)
 
     def update(net: Network, agents: range, tick: int) -> bool:
         """Sets the agents' inputs, from the samples that are usable now."""
         t, common, has_halted = tick * net.period, net.common[0], False
         links = links_into(net, agents)
+        if has_range:
+            for agent in agents:
+                own = range(net.first_link[agent], net.first_link[agent + 1])
+                admit_in_range(net, net.links, net.source, agent, own, tick)
         if has_faults:
             select_samples(net.links, links, tick)
+        if has_faults and has_nearby:
+            for agent in agents:
+                hear_nearby(net, agent, tick)
         sum_edges(net, links, tick)
         for agent in agents:
             net.inputs[agent], net.memory[agent], status = control(
                 t, common, net.constants[agent], net.memory[agent],
-                net.state[agent], net.measured[agent], net.offset[agent], net.total[agent],
+                net.state[agent], net.measured[agent], net.place[agent], net.total[agent],
             )  # fmt: skip
             net.total[agent] = zero
             if status != RUNNING:
                 net.status[agent], has_halted = status, True
-        if has_barriers:
+        if has_filter:
             keep_apart(net, agents, tick)
         return has_halted
 

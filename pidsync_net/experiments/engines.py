@@ -47,7 +47,8 @@ def on_launched_hosts(plan: Plan, path: Path, notices: list[str]) -> Engine:
 def on_cluster(plan: Plan, cluster: "Cluster") -> Engine:
     # Imported late, since the runtime needs POSIX and `simulate` does not.
     from pidsync_net.runtime.coordinator import process as coordinator
-    from pidsync_net.runtime.coordinator.capacity import require_samples_fit
+    from pidsync_net.runtime.coordinator.capacity import require_all_linked, require_samples_fit
 
+    require_all_linked(plan.scenario)
     require_samples_fit(plan)
     return Engine("run", partial(coordinator.run, cluster=cluster))

@@ -13,8 +13,8 @@ from pidsync_net.gains.design import Design
 from pidsync_net.gains.margins import bracket, rising_delays
 from pidsync_net.machine import core_count
 from pidsync_net.results.summary import Summary
+from pidsync_net.scenario.building import build_scenario
 from pidsync_net.scenario.plan import steps_a_tick
-from pidsync_net.scenario.scenario import build_scenario
 from pidsync_net.scenario.times import ticks_in
 
 # Near the margin the error falls slowly, so a run gets longer for as long as that lowers it.

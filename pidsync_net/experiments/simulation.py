@@ -67,7 +67,7 @@ def block_of(chunk: Chunk, layout: Layout) -> Block:
     elif len(ages) != len(t):
         ages, delays = ages[rows], delays[rows]
     error, lateness = layout.error(t, chunk.states), np.empty((len(t), 0))
-    return Block(t, error, chunk.states, chunk.inputs, ages, delays, lateness)
+    return Block(t, error, chunk.states, chunk.inputs, ages, delays, lateness, chunk.marks)
 
 
 def simulate_unrecorded(

@@ -22,13 +22,20 @@ from pidsync_net.gains.design import Design
 from pidsync_net.machine import core_count
 from pidsync_net.results.summary import Summary
 from pidsync_net.results.sweep_record import Axis
-from pidsync_net.scenario.scenario import Scenario, build_scenario
+from pidsync_net.scenario.building import build_scenario
+from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.version import __version__
 
 # Threads set their points up one at a time. For more, a compilation in each process is cheaper.
 _MOST_POINTS_ON_THREADS = 500
 _CHECK_EVERY = 1.0
 _DESIGN_KEYS = {"method", "rate", "integral_order", "algorithm1", "algorithm2"}
+# Keys that the first release lacks, with their defaults.
+_LATER_KEYS = {
+    **dict.fromkeys(("speed_limit", "range", "fence", "on_link_loss")),
+    **{"transport": "zeromq", "assign": "fixed", "obstacles": []},
+    **{"turn_with_leader": False, "feedforward": False},
+}
 
 
 @dataclass(frozen=True)
@@ -107,15 +114,25 @@ class Sweep:
     def fingerprint(self) -> str:
         """Equal for two sweeps only if one can take over the other's points."""
         base = self.base.scenario
-        # At its default, a key that older releases lack is left out, so that their sweeps resume.
-        newer = {"realtime": {"transport"}} if base.settings.realtime.transport == "zeromq" else {}
         inputs = (
-            base.settings.model_dump(exclude=newer),
+            _as_first_released(base.settings.model_dump()),
+            # A filter that acts in another way must not go on with an older one's points.
+            *[base.guard] * (base.guard is not None),
             base.graph,
             base.leader,
             list(base.links.traces.values()),
         )
         return hashlib.sha256(repr((__version__, inputs, self.description())).encode()).hexdigest()
+
+
+def _as_first_released(value: Any) -> Any:
+    """Settings less the later keys that are at their defaults, so that older sweeps resume."""
+    if isinstance(value, list):
+        return [*map(_as_first_released, value)]
+    if not isinstance(value, dict):
+        return value
+    kept = (key for key in value if key not in _LATER_KEYS or value[key] != _LATER_KEYS[key])
+    return {key: _as_first_released(value[key]) for key in kept}
 
 
 def run_sweep(

@@ -20,9 +20,10 @@ from pidsync_net.gains.methods import Gains
 from pidsync_net.gains.outlook import Outlook, outlook_of, works
 from pidsync_net.gains.prediction import Prediction
 from pidsync_net.gains.selection import Candidate, Selection
+from pidsync_net.scenario.building import build_scenario
 from pidsync_net.scenario.faults import extra_age
 from pidsync_net.scenario.plan import Plan, steps_a_tick
-from pidsync_net.scenario.scenario import Scenario, build_scenario
+from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.times import format_seconds
 from pidsync_net.topology.spectrum import Spectrum, spectrum_of
 

@@ -120,7 +120,7 @@ def _agreed(scenario: Scenario) -> Scenario:
     measure, states = error_measure(scenario), np.array(scenario.initial)
     offsets = np.zeros_like(states)
     if scenario.formation.times:
-        offsets[:, :: scenario.order] = scenario.formation.offsets[..., 0]
+        offsets = measure.offset_states(np.zeros(1))[0]
     if measure.path_states is not None:
         return variants.starting_at(scenario, offsets + measure.path_states(np.zeros(1)))
     placed = states - offsets

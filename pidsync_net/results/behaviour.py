@@ -14,6 +14,7 @@ from pidsync_net.gains.advice import about_failure
 from pidsync_net.gains.design import Design
 from pidsync_net.gains.free_motion import free_states
 from pidsync_net.gains.outlook import Outlook, outlook_of, works
+from pidsync_net.results.fleet_causes import fleet_cause
 from pidsync_net.results.outcome import Tally
 from pidsync_net.scenario.forcing import forcing_of
 from pidsync_net.scenario.times import format_seconds
@@ -35,7 +36,8 @@ def behaviour_of(design: Design, summary: dict[str, Any], tally: Tally) -> Findi
         agree = have_agreed(tally.final_error or 0.0, tally.final_size) and not is_unstable
         return _failing(design, "common motion" if agree else "grows")
     if summary["verdict"] == "not_synchronized":
-        return _apart(design, tally)
+        found = fleet_cause(design, summary, tally)
+        return Finding("stuck", *found) if found else _apart(design, tally)
     if summary["verdict"] != "synchronized":
         return None
     if design.outlook.cause == "common motion" and _has_grown(design, tally):
@@ -114,8 +116,6 @@ def _floor(design: Design, tally: Tally) -> Finding:
     else:
         cause = "the agents have settled apart, and the gains are too weak to bring them together"
         cure = "Raise P, or start them closer together."
-        if "the safety filter" in scenario.restraints:
-            cause, cure = "the robots block each other", "Give them more room, or other places."
     return Finding("stuck", f"the error stays near {level}: {cause}", cure)
 
 

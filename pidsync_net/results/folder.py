@@ -16,9 +16,12 @@ from pidsync_net.gains.design import Design
 from pidsync_net.results import layout
 from pidsync_net.results.distance import MOST_ROBOTS
 from pidsync_net.results.layout import Layout
+from pidsync_net.scenario.faults import fault_spec
 from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.version import __version__
+
+_DRAWN = {"radius", "obstacles", "fence"}
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,26 @@ def layout_of(plan: Plan, engine: str) -> Layout:
         offsets=scenario.formation.offsets.tolist() if scenario.formation.times else [],
         leader=scenario.leader.agent,
         path=scenario.leader.path,
-        tracks_distance=is_fleet and len(numbers) <= MOST_ROBOTS,
+        tracks_distance=bool(settings.safety) or (is_fleet and len(numbers) <= MOST_ROBOTS),
         every=settings.record_every,
         recorded=sorted({numbers[name] for name in settings.record_agents or ()}) or None,
+        tracking=scenario.formation.tracking,
+        has_marks=scenario.guard is not None,
+        safety=settings.safety.model_dump(include=_DRAWN) if settings.safety else None,
+        **(_for_splits(plan) if scenario.has_range else {}),
     )
+
+
+def _for_splits(plan: Plan) -> dict[str, Any]:
+    scenario = plan.scenario
+    names, period = set(scenario.graph.names), scenario.settings.period
+    waits = (fault_spec(x, period, scenario.ticks, None) for x in scenario.links.profiles)
+    return {
+        "graph_links": [
+            k for k, (a, _, weight) in enumerate(scenario.arcs) if weight and a in names
+        ],
+        "first_heard_by": min(max(x["oldest_usable"] for x in waits), scenario.ticks // 2),
+    }
 
 
 def create_run_folder(

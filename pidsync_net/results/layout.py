@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pidsync_net.analysis.error import ErrorMeasure
-from pidsync_net.control.reference import PathSpec
+from pidsync_net.control.reference import PathSpec, Tracking
 
 Array = NDArray[np.float64]
 
@@ -40,6 +40,7 @@ class Block(NamedTuple):
     ages: NDArray[Any]  # tick, link: of the sample in use, in ticks, or -1 for none
     delays: NDArray[Any]  # tick, link: emulated, of the sample with this stamp, or -1 if lost
     lateness: Array  # tick, agent: seconds from the tick's deadline until its input was set
+    marks: NDArray[Any]  # tick, agent: what the safety filter did, as in engine/filter_tables.py
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,14 @@ class Layout:
     tracks_distance: bool = False
     every: int = 1
     recorded: list[int] | None = None
+    tracking: Tracking | None = None
+    has_marks: bool = False
+    # The [safety] table's radius, obstacles and fence.
+    safety: dict[str, Any] | None = None
+    # If radios have a range: the links of the graph, as indices of `links`, and the tick from
+    # which one that has brought nothing counts as silent.
+    graph_links: list[int] | None = None
+    first_heard_by: int = 0
 
     @property
     def is_thinned(self) -> bool:
@@ -103,7 +112,7 @@ class Layout:
     @cached_property
     def error(self) -> ErrorMeasure:
         places = self.offset_times, np.array(self.offsets)
-        return ErrorMeasure(self.order, self.axes, *places, self.leader, self.path)
+        return ErrorMeasure(self.order, self.axes, *places, self.leader, self.path, self.tracking)
 
     @property
     def path_states(self) -> Callable[[Array], Array] | None:
@@ -121,8 +130,8 @@ class Layout:
 
     @cached_property
     def widths(self) -> NDArray[np.int64]:
-        """Of each agent's row: its state, inputs, links' ages, their delays, and its lateness."""
-        return self.state_width + self.axes + 2 * self._degrees + self.paced
+        """Of each agent's row: its state, inputs, links' ages, their delays, mark and lateness."""
+        return self.state_width + self.axes + 2 * self._degrees + self.has_marks + self.paced
 
     @cached_property
     def _degrees(self) -> NDArray[np.int64]:
@@ -137,7 +146,8 @@ class Layout:
         first_links = degrees.cumsum() - degrees
         ages = np.repeat(inputs[:, -1] + 1 - first_links, degrees) + np.arange(len(self.links))
         lateness = ends - 1 if self.paced else ends[:0]
-        return states, inputs.ravel(), ages, ages + np.repeat(degrees, degrees), lateness
+        marks = ends - 1 - self.paced if self.has_marks else ends[:0]
+        return states, inputs.ravel(), ages, ages + np.repeat(degrees, degrees), lateness, marks
 
     def block(self, rows: Array, first_tick: int) -> Block:
         """From a row per tick, which holds the agents' rows one after the other."""
@@ -166,4 +176,5 @@ class Layout:
             ages=block.ages[:, self.kept_links],
             delays=block.delays[:, self.kept_links],
             lateness=block.lateness[:, self.recorded if self.paced else []],
+            marks=block.marks[:, self.recorded if self.has_marks else []],
         )

@@ -18,6 +18,8 @@ from pidsync_net.results.layout import LINKS, NOT_RECORDED, SAMPLES, Block, Layo
 from pidsync_net.results.link_report import LinkReport
 from pidsync_net.results.outcome import Tally
 from pidsync_net.results.recording import Recording
+from pidsync_net.results.safety_report import SafetyReport
+from pidsync_net.results.splits import SplitReport
 
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
@@ -32,7 +34,9 @@ class Recorder:
         self._layout, self._path = layout, folder / SAMPLES
         self._links = LinkReport(layout) if layout.links else None
         self._closest = ClosestApproach(layout) if layout.tracks_distance else None
-        self._gaps = GapReport(layout)
+        self._safety = SafetyReport(layout, layout.safety) if layout.safety else None
+        self._splits = SplitReport(layout, layout.graph_links) if layout.graph_links else None
+        self._gaps, self._link_ticks = GapReport(layout), 0
         header, size = _batch(layout.empty_block()).schema.serialize(), 0
         for block in Recording(folder, layout).blocks():
             self.tally.add(block, layout)
@@ -40,6 +44,7 @@ class Recorder:
             if not layout.is_thinned:
                 self.add_links(block.ages, block.delays)
                 self._report_on(block)
+            self._link_ticks = self.tally.samples
             replay(block)
             size = (size or len(header)) + len(_batch(block).serialize())
         with writing(self._path):
@@ -64,6 +69,9 @@ class Recorder:
         """Of the next ticks, all of them."""
         if self._links and len(ages):
             self._links.add_links(_whole(ages), _whole(delays))
+        if self._splits and len(ages):
+            self._splits.add(self._link_ticks + np.arange(len(ages)), ages)
+        self._link_ticks += len(ages)
 
     def add_samples(self, block: Block) -> None:
         """It has no gaps, and may skip ticks that neither the file nor the summary needs."""
@@ -81,6 +89,10 @@ class Recorder:
     def findings(self) -> dict[str, Any]:
         """Keys of the summary, from every tick and agent. Also writes the table of links."""
         found = {"gaps": self._gaps.gaps(), **(self._closest.found if self._closest else {})}
+        if self._safety and self._closest:
+            found.update(safety=self._safety.overall(self._closest.breaches))
+        if self._splits:
+            found.update(splits=self._splits.splits)
         if self._links and self.tally.samples > 1:
             self._links.write_csv(self._path.with_name(LINKS))
             found.update(links=self._links.overall())
@@ -92,6 +104,8 @@ class Recorder:
             self._links.add_timing(block)
         if self._closest:
             self._closest.add(block)
+        if self._safety:
+            self._safety.add(block)
 
     def __enter__(self) -> Self:
         return self
@@ -115,11 +129,12 @@ def _batch(block: Block) -> pa.RecordBatch:
         "age": block.ages,
         "delay": block.delays,
         "lateness": block.lateness,
+        "filter": block.marks,
     }
     columns = {"t": _arrow(block.t), "error": _arrow(block.error)}
     for name, values in lists.items():
         if width := math.prod(values.shape[1:]):
-            values = _whole(values) if name in ("age", "delay") else values
+            values = _whole(values) if name in ("age", "delay", "filter") else values
             columns[name] = pa.FixedSizeListArray.from_arrays(_arrow(values), width)
     return pa.record_batch(columns)
 

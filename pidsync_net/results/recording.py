@@ -77,6 +77,7 @@ class Recording:
             ages=_matrix(batch, "age"),
             delays=_matrix(batch, "delay"),
             lateness=_matrix(batch, "lateness"),
+            marks=_matrix(batch, "filter"),
         )
 
 

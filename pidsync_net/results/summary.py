@@ -51,6 +51,7 @@ def summarize(design: Design, outcome: Outcome) -> Summary:
         "run_seconds": outcome.run_seconds,
         **{"diagnosis": None, "cause": None, "cure": None, "silent_links": []},
         **{"links": None, "timing": None, "gaps": [], "least_distance": None, "closest": None},
+        **{"safety": None, "splits": []},
         **outcome.details,
         "warnings": [*design.warnings, *outcome.details.get("warnings", ())],
     }

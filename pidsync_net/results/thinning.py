@@ -19,6 +19,7 @@ class Curves(NamedTuple):
     inputs: Array
     largest_input: Array
     ages: Array
+    marks: Array
 
 
 class Overview(NamedTuple):
@@ -49,7 +50,8 @@ def overview(recording: Recording, most_agents: int = MOST_AGENTS, buckets: int 
     def curves(block: Block) -> Curves:
         inputs = block.inputs.reshape(*block.states.shape[:2], layout.axes)[:, agents]
         largest, ages = np.fmax.reduce(abs(block.inputs), axis=1), ages_in_brief(block.ages)
-        return Curves(block.t, block.error, block.states[:, agents], inputs, largest, ages)
+        marks = block.marks[:, agents if layout.has_marks else []]
+        return Curves(block.t, block.error, block.states[:, agents], inputs, largest, ages, marks)
 
     count, last = sum(len(block.t) for block in recording.blocks()), curves(layout.empty_block())
     stride = max(1, -(-count // buckets))
@@ -76,4 +78,4 @@ def _zigzag(first: Array, low: Array, high: Array) -> Array:
     """Each bucket's two extremes, the one nearer its first value first."""
     rises = ~(first - low > high - first)
     pairs = np.stack([np.where(rises, low, high), np.where(rises, high, low)], axis=1)
-    return pairs.reshape(-1, *first.shape[1:])
+    return pairs.reshape(2 * len(first), *first.shape[1:])

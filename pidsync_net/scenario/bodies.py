@@ -20,6 +20,7 @@ class Body:
 
     params: tuple[float, ...]
     input_limit: float
+    speed_limit: float
     noise: tuple[float, ...]
     external: ExternalSpec | None
     heading: float | None
@@ -79,6 +80,7 @@ def _body(keys: AgentKeys, plant: Plant, is_wheeled: bool) -> Body:
     return Body(
         params=tuple(params.values()),
         input_limit=keys.input_limit or math.inf,
+        speed_limit=keys.speed_limit or math.inf,
         noise=tuple(keys.noise * (plant.order // len(keys.noise))),
         external=external if keys.plant else None,
         heading=0.0 if is_wheeled else None,

@@ -13,7 +13,6 @@ from pidsync_net.control.models.accuracy import substeps_needed
 from pidsync_net.control.models.plant import Array, Plant
 from pidsync_net.errors import InputError, excerpt, located
 from pidsync_net.scenario.bodies import Body
-from pidsync_net.scenario.formation import Formation
 from pidsync_net.scenario.network import States
 from pidsync_net.scenario.schema import ControlTable, Settings
 from pidsync_net.scenario.times import format_seconds, ticks_in
@@ -126,32 +125,3 @@ def check_step(settings: Settings, plant: Plant, initial: States, notices: list[
             f"A Runge-Kutta step of {format_seconds(settings.period / settings.substeps)} is too "
             f"coarse for this plant. Set substeps = {needed}, or shorten the period."
         )
-
-
-def check_safety(
-    settings: Settings, plant: Plant, initial: States, formation: Formation, notices: list[str]
-) -> None:
-    safety = settings.safety
-    if safety is None or not safety.filter:
-        return
-    gains = plant.values([plant.spec["gain"]], 0.0, np.array(initial)[:, : plant.order])
-    is_companion = plant.spec["transform"] == state_names(plant.order)
-    if plant.order > 2 or settings.agent.axes > 3 or not is_companion or not (gains > 0).all():
-        raise InputError(
-            "safety: the filter is for plants in companion form of order 1 or 2, with g > 0 and up "
-            "to 3 axes. Change the plant, or set filter = false."
-        )
-    if len(initial) > limits.ROBOTS_WITH_BARRIERS:
-        raise InputError(
-            "safety: the filter links every robot to every other, and is limited to "
-            f"{limits.ROBOTS_WITH_BARRIERS}. Use fewer, or set filter = false."
-        )
-    if safety.rate * settings.period > 0.5:
-        raise InputError(f"safety.rate: this period allows {0.5 / settings.period:g} at most.")
-    places = [np.array(initial)[:, :: plant.order], *np.moveaxis(formation.offsets, -1, 0)]
-    for number, points in enumerate(places):
-        distances = np.linalg.norm(points[:, None] - points, axis=-1)
-        if (least := distances[np.triu_indices(len(points), 1)].min()) < safety.radius:
-            what = "places of the formation are" if number else "robots start"
-            notices.append(f"Two {what} only {least:.3g} apart, which is within the safety radius.")
-            break

@@ -59,6 +59,7 @@ def fault_spec(profile: Profile, period: float, ticks: int, trace: int | None) -
         trace_shift=0,
         longest_delay=min(longest, ticks + 1),
         oldest_usable=min(longest + ticks_in(keys.expiry, period), ticks + 1),
+        range=keys.range or math.inf,
         keys=[0, 0],
     )
 

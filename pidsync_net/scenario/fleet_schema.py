@@ -4,8 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, JsonValue
 
+from pidsync_net import limits
 from pidsync_net.scenario.fields import (
     Expression,
+    Interval,
     Name,
     Numbers,
     Positive,
@@ -21,6 +23,7 @@ Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(listed)]
 class AgentKeys(Table):
     params: dict[str, float] = {}
     input_limit: Positive | None = None
+    speed_limit: Positive | None = None
     noise: Annotated[list[Annotated[float, Field(ge=0)]], BeforeValidator(listed)] = [0.0]
     plant: str = ""
     plant_options: dict[str, JsonValue] = {}
@@ -47,6 +50,8 @@ class ChangeTable(ShapeKeys):
 
 class FormationTable(ShapeKeys):
     change: Annotated[list[ChangeTable], BeforeValidator(listed)] = []
+    assign: Literal["fixed", "nearest"] = "fixed"
+    turn_with_leader: bool = False
 
 
 class LeaderTable(Table):
@@ -55,9 +60,33 @@ class LeaderTable(Table):
     waypoints: str | None = None
     agent: Name | None = None
     pinned: Names | None = None
+    feedforward: bool = False
+
+
+class ObstacleTable(Table):
+    at: Numbers
+    radius: Positive
 
 
 class SafetyTable(Table):
-    radius: Positive
+    radius: Positive | None = None
     rate: Positive = 2.0
     filter: bool = True
+    obstacles: Annotated[
+        list[ObstacleTable], Field(max_length=limits.OBSTACLES), BeforeValidator(listed)
+    ] = []
+    fence: list[Interval] | None = None
+    on_link_loss: Literal["stop", "coast"] | None = None
+
+    @property
+    def stops(self) -> bool:
+        return self.filter if self.on_link_loss is None else self.on_link_loss == "stop"
+
+    @property
+    def acts(self) -> bool:
+        return self.filter or self.stops
+
+    @property
+    def watches(self) -> bool:
+        """Whether robots need news of others than their neighbours."""
+        return self.stops or (self.filter and self.radius is not None)

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pidsync_net import limits
 from pidsync_net.control.models.plant import Array
+from pidsync_net.control.reference import Tracking
 from pidsync_net.errors import InputError, listing, located
 from pidsync_net.scenario.fleet_schema import ShapeKeys
+from pidsync_net.scenario.network import States
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.times import ticks_in
 from pidsync_net.topology.graph import Graph, agent_name
@@ -19,14 +22,23 @@ class Formation:
 
     times: tuple[float, ...]
     offsets: Array
+    tracking: Tracking | None = None
 
 
-def resolve_formation(settings: Settings, graph: Graph) -> Formation:
+def resolve_formation(
+    settings: Settings, graph: Graph, initial: States, tracking: Tracking | None
+) -> Formation:
     table, axes, period = settings.formation, settings.agent.axes, settings.period
     if table is None:
-        return Formation((), np.zeros((len(graph.names), axes, 0)))
+        alone = (0.0,) if tracking else ()
+        return Formation(alone, np.zeros((len(graph.names), axes, len(alone))), tracking)
+    starts = np.reshape(initial, (len(initial), axes, -1))[:, :, 0]
+    if tracking and tracking["at_rest"]:
+        c, s = tracking["at_rest"][1:3]
+        starts[:, :2] = starts[:, :2] @ [[c, -s], [s, c]]  # As seen from the leader.
+    assigned = _nearest if table.assign == "nearest" else lambda _, places: places
     with located("formation"):
-        times, knots = [0.0], [_offsets(table, graph, axes)]
+        times, knots = [0.0], [assigned(starts, _offsets(table, graph, axes))]
     for index, change in enumerate(table.change):
         with located(f"formation.change[{index}]"):
             # On a tick exactly, so that rounding cannot put a jump on either side of it.
@@ -36,8 +48,22 @@ def resolve_formation(settings: Settings, graph: Graph) -> Formation:
             if start < times[-1]:
                 raise InputError("it begins before the change above it ends. List them in order.")
             times += [start, end]
-            knots += [knots[-1], _offsets(change, graph, axes)]
-    return Formation(tuple(times), np.stack(knots, axis=-1))
+            knots += [knots[-1], assigned(knots[-1], _offsets(change, graph, axes))]
+    return Formation(tuple(times), np.stack(knots, axis=-1), tracking)
+
+
+def _nearest(robots: Array, places: Array) -> Array:
+    """Each robot's place, by least total squared distance. A shift of all changes nothing."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    if len(robots) > limits.ASSIGNED_ROBOTS:
+        raise InputError(
+            f'assign = "nearest" is limited to {limits.ASSIGNED_ROBOTS:,} robots. Use "fixed".'
+        )
+    # Neither does a scale, and the solver is quickest when the two clouds lie on each other.
+    clouds = [(x - x.mean(axis=0)) / (x.std(axis=0).sum() or 1.0) for x in (robots, places)]
+    return np.array(places[linear_sum_assignment(cdist(*clouds, "sqeuclidean"))[1]])
 
 
 def _offsets(keys: ShapeKeys, graph: Graph, axes: int) -> Array:

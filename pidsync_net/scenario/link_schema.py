@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from pidsync_net.errors import InputError
 from pidsync_net.scenario.fields import (
     Name,
+    Positive,
     PositiveSeconds,
     Probability,
     Seconds,
@@ -31,6 +32,7 @@ class LinkKeys(Table):
     gilbert_elliott: GilbertElliottTable | None = None
     stall: Seconds = 0.0
     expiry: Seconds = 1.0
+    range: Positive | None = None
     trace: str | None = None
     trace_unit: Literal["s", "ms", "us"] | None = None
     trace_interval: PositiveSeconds | None = None

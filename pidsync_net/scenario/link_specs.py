@@ -1,10 +1,11 @@
 """The specs of a network's links."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from pidsync_net.control.models.plant import Array
 from pidsync_net.engine.link_model import FaultSpec
-from pidsync_net.engine.spec import ALONE, FOLLOWER, OWNER, LinkSpec
+from pidsync_net.engine.spec import ALONE, FOLLOWER, LEADER, OWNER, LinkSpec
 from pidsync_net.scenario.faults import delay_range, fault_spec, for_link
 from pidsync_net.scenario.links import Profile
 from pidsync_net.scenario.scenario import Scenario
@@ -26,17 +27,18 @@ def link_specs(
 
     def prepare(profile: Profile) -> tuple[int, FaultSpec]:
         if id(profile) not in prepared:
-            trace = next(
-                (k for k, x in enumerate(links.traces.values()) if x is profile.trace), None
-            )
             # Any delay past the end of the run is the same, and would only cost memory.
             least = min(delay_range(profile, period)[0], scenario.ticks + 1)
-            prepared[id(profile)] = least, fault_spec(profile, period, scenario.ticks, trace)
+            prepared[id(profile)] = least, _fault_spec(scenario, profile)
         return prepared[id(profile)]
 
     for source, receiver, weight in scenario.arcs:
         profile, role = links.between(source, receiver), ALONE
         least, faults = prepare(profile)
+        lag = least if is_steady else least + SLACK
+        if scenario.has_range:
+            lag = 0  # A sample's fate depends on where both ends are at its stamp.
+            faults = {**faults, "range": math.inf} if source == LEADER else faults
         if {(source, receiver), (receiver, source)} <= acting:
             back = links.between(receiver, source)
             if shares_all or not (
@@ -53,7 +55,7 @@ def link_specs(
             LinkSpec(
                 source=source,
                 gains=weighted,
-                lag=least if is_steady else least + SLACK,
+                lag=lag,
                 integral_role=role,
                 faults=None
                 if is_steady
@@ -62,11 +64,23 @@ def link_specs(
         )
 
 
+def faults_of(scenario: Scenario, profile: Profile) -> FaultSpec:
+    """For links that have no names."""
+    return for_link(_fault_spec(scenario, profile), profile, scenario.settings.seed, "", "")
+
+
+def _fault_spec(scenario: Scenario, profile: Profile) -> FaultSpec:
+    traces = scenario.links.traces.values()
+    trace = next((k for k, each in enumerate(traces) if each is profile.trace), None)
+    return fault_spec(profile, scenario.settings.period, scenario.ticks, trace)
+
+
 def is_fragile(scenario: Scenario) -> bool:
     """Whether an edge's two ends may integrate different things, even on ideal links."""
     settings, control = scenario.settings, scenario.settings.control
     is_restrained = settings.safety is not None or any(
-        body.input_limit < float("inf") or body.heading is not None for body in scenario.bodies
+        min(body.input_limit, body.speed_limit) < math.inf or body.heading is not None
+        for body in scenario.bodies
     )
     differs = control.delay_compensation == "predict" or (control.anti_windup and is_restrained)
     may_miss_samples = settings.clock == "realtime" or settings.on_agent_loss != "abort"

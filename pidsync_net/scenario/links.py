@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from pidsync_net import limits
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.link_schema import (
     EventTable,
@@ -44,7 +45,11 @@ class Profile:
     @property
     def is_steady(self) -> bool:
         is_constant = len(self.timeline) == 1 and self.timeline[0].delay is not None
-        return is_constant and not self.is_random
+        return is_constant and not self.is_random and self.keys.range is None
+
+    @property
+    def has_outages(self) -> bool:
+        return self.losses.loss_good == 1 or any(x.delay is None for x in self.timeline)
 
 
 class Links:
@@ -73,7 +78,14 @@ class Links:
         is_uniform = not (settings.link.override or settings.event)
         for source, receiver, _ in arcs[: 1 if is_uniform else None]:
             self.between(source, receiver)
+        if settings.safety and len(graph.names) > limits.ROBOTS_ALL_LINKED:
+            self.between("", "")
         self.profiles = list(self._profiles.values())
+
+    @property
+    def unselected(self) -> Profile:
+        """That of a link which no override or event names."""
+        return self.between("", "")
 
     def between(self, source: str, receiver: str) -> Profile:
         overrides = self._settings.link.override

@@ -13,7 +13,6 @@ from pidsync_net.control.law import Law
 from pidsync_net.control.models.plant import Array
 from pidsync_net.control.pid import PID
 from pidsync_net.control.reference import path_pieces
-from pidsync_net.control.unicycle import Unicycle
 from pidsync_net.engine.agent_maths import trace_program
 from pidsync_net.engine.program import Program
 from pidsync_net.engine.spec import ALONE, AgentSpec, CommonSpec, LinkSpec, Values
@@ -21,6 +20,7 @@ from pidsync_net.engine.structure import Structure
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.bodies import Body
 from pidsync_net.scenario.faults import random_words, trace_spec
+from pidsync_net.scenario.filter_spec import add_filter_parts, filter_spec, has_nearby
 from pidsync_net.scenario.link_specs import SLACK, is_fragile, link_specs
 from pidsync_net.scenario.scenario import Scenario
 
@@ -50,7 +50,7 @@ def make_plan(
     scenario: Scenario, gains: Sequence[float], matrices: Array | None = None, law: type[Law] = PID
 ) -> Plan:
     """A link has `gains` times its weight, or else its entries of the gains' own `matrices`."""
-    settings, path, safety = scenario.settings, scenario.leader.path, scenario.settings.safety
+    settings, path, tracking = scenario.settings, scenario.leader.path, scenario.formation.tracking
     incoming = list(link_specs(scenario, gains, matrices))
     links, signals, numbers = [link for _, link in incoming], _signals(scenario), list[float]()
     structure = _structure(scenario, law, links, signals, numbers)
@@ -61,6 +61,7 @@ def make_plan(
         agents[receiver]["links"].append(link)
     _add_listeners(scenario, agents)
     _add_disturbances(scenario, structure, signals, agents)
+    add_filter_parts(scenario, structure, agents.values())
     ahead, nominal = max(link["lag"] for link in links), structure.nominal_law
     common = CommonSpec(
         period=settings.period,
@@ -70,20 +71,19 @@ def make_plan(
         axes=settings.agent.axes,
         common=structure.common.join(
             period=settings.period,
-            radius=safety.radius if safety else 0.0,
-            alpha=safety.rate if safety else 0.0,
+            headings_at_rest=tracking and tracking["at_rest"],
             numbers=numbers,
+            **(vars(scenario.guard) if scenario.guard else {}),
         ),
-        memory=structure.memory.join(
-            states=nominal.initial_states, input_gain=0.0, excess=0.0, wanted=0.0
-        ),
+        memory=structure.memory.filled(states=nominal.initial_states),
         edge_states=structure.edge_states.join(states=nominal.initial_edge_states, corrections=0.0),
         history_depth=_history_depth(scenario, links, ahead),
         run_ahead=ahead,
         offset_times=list(scenario.formation.times),
         path_times=path["times"] if path else [],
-        path_pieces=path_pieces(path) if path else [],
+        path_pieces=path_pieces(path) if path else [()],
         traces=[trace_spec(trace, settings.period) for trace in scenario.links.traces.values()],
+        filter=filter_spec(scenario, structure),
     )
     return Plan(scenario, program, common, tuple(agents.values()))
 
@@ -95,11 +95,12 @@ def steps_a_tick(scenario: Scenario) -> int:
     per_link = 3 if has_faults else 1
     if control.delay_compensation == "predict":
         per_link += scenario.delay_ticks * settings.substeps
-    if settings.safety is not None and settings.safety.filter:
-        per_link += 8
+    if settings.safety is not None and settings.safety.watches:
+        per_link += 3
     if has_faults and control.integral_order:
         per_link += 2
     steps = 2 * len(scenario.bodies) * settings.substeps + len(scenario.arcs) * per_link
+    steps += (12 if scenario.guard else 0) * len(scenario.bodies)
     return steps * settings.agent.axes
 
 
@@ -113,9 +114,10 @@ def _structure(
     """The numbers of the plant's and the path's expressions go to `numbers`."""
     settings, bodies, path = scenario.settings, scenario.bodies, scenario.leader.path
     equations = equations_of(scenario.plant.spec, numbers)
-    path_forms = tuple(
-        without_numbers(parse(text, ["t"]), numbers)
-        for text in (path["expressions"] if path else ())
+    tracking = scenario.formation.tracking
+    path_forms, deeper_forms = (
+        tuple(without_numbers(parse(text, ["t"]), numbers) for text in texts)
+        for texts in (x["expressions"] if x else () for x in (path, tracking))
     )
     return Structure(
         law=law,
@@ -126,10 +128,15 @@ def _structure(
         numbers=len(numbers),
         axes=settings.agent.axes,
         path=path_forms if path else None,
+        path_derivatives=deeper_forms,
         disturbances=tuple(dict.fromkeys(form for form, _ in signals.values())),
         disturbance_numbers=max((len(own) for _, own in signals.values()), default=0),
         anti_windup=settings.control.anti_windup,
-        has_barriers=settings.safety is not None and settings.safety.filter,
+        has_filter=scenario.guard is not None,
+        has_nearby=has_nearby(scenario),
+        has_range=scenario.has_range,
+        turns=bool(tracking and tracking["at_rest"]),
+        has_feedforward=bool(tracking and tracking["feedforward"]),
         has_external_plants=scenario.has_external_plants,
         has_faults=links[0]["faults"] is not None,
         has_formation=bool(scenario.formation.times),
@@ -143,16 +150,13 @@ def _structure(
 def _agent_specs(scenario: Scenario, structure: Structure) -> dict[str, AgentSpec]:
     @cache
     def constants(params: tuple[float, ...], limit: float, noise: tuple[float, ...]) -> Values:
-        top_speed = limit * math.sqrt(structure.axes)
-        if structure.is_wheeled:
-            top_speed = min(top_speed, Unicycle(*params).top_speed())
-        return structure.constants.join(
-            params=params, input_limit=limit, top_speed=top_speed, noise=noise
-        )
+        return structure.constants.filled(params=params, input_limit=limit, noise=noise)
 
-    def spec(name: str, body: Body, initial: Values, offsets: list[Values]) -> AgentSpec:
+    def spec(index: int, body: Body, initial: Values, offsets: list[Values]) -> AgentSpec:
         return AgentSpec(
-            name=name,
+            name=(name := names[index]),
+            index=index,
+            peers=(),
             initial=initial if body.heading is None else [*initial, body.heading],
             constants=constants(body.params, body.input_limit, body.noise),
             links=[],
@@ -165,9 +169,8 @@ def _agent_specs(scenario: Scenario, structure: Structure) -> dict[str, AgentSpe
 
     seed, names = scenario.settings.seed, scenario.graph.names
     offsets = scenario.formation.offsets.transpose(0, 2, 1).tolist()
-    return dict(
-        zip(names, map(spec, names, scenario.bodies, scenario.initial, offsets), strict=True)
-    )
+    specs = map(spec, range(len(names)), scenario.bodies, scenario.initial, offsets)
+    return dict(zip(names, specs, strict=True))
 
 
 def _add_listeners(scenario: Scenario, agents: dict[str, AgentSpec]) -> None:

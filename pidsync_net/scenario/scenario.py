@@ -2,33 +2,26 @@
 
 import copy
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pidsync_net.control.models.lipschitz import Lipschitz
 from pidsync_net.control.models.plant import Plant
-from pidsync_net.errors import InputError, located
-from pidsync_net.scenario import checks
-from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
-from pidsync_net.scenario.bodies import Body, resolve_bodies
-from pidsync_net.scenario.document import Document, read_document, set_key
+from pidsync_net.scenario.bodies import Body
+from pidsync_net.scenario.document import Document
 from pidsync_net.scenario.faults import delay_range, typical_age
-from pidsync_net.scenario.formation import Formation, resolve_formation
-from pidsync_net.scenario.leader import Leader, resolve_leader
+from pidsync_net.scenario.formation import Formation
+from pidsync_net.scenario.guard import Guard
+from pidsync_net.scenario.leader import Leader
 from pidsync_net.scenario.links import Links
-from pidsync_net.scenario.network import States, as_edges, resolve_graph, resolve_initial
+from pidsync_net.scenario.network import States, as_edges
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.times import ticks_in
-from pidsync_net.scenario.validation import validate
-from pidsync_net.scenario.wiring import arcs_of
-from pidsync_net.topology.graph import NO_EDGE, Graph
-
-Overrides = Iterable[tuple[str, Any]]
+from pidsync_net.scenario.wiring import has_range
+from pidsync_net.topology.graph import Graph
 
 
 @dataclass(frozen=True)
@@ -49,6 +42,7 @@ class Scenario:
     arcs: tuple[tuple[str, str, float], ...]
     links: Links
     notices: tuple[str, ...]
+    guard: Guard | None = None
 
     @property
     def order(self) -> int:
@@ -84,6 +78,10 @@ class Scenario:
         return not any(profile.is_random for profile in self.links.profiles)
 
     @cached_property
+    def has_range(self) -> bool:
+        return has_range(self.settings)
+
+    @cached_property
     def has_equal_agents(self) -> bool:
         nominal = tuple(self.plant.spec["params"].values())
         return all(body.params == nominal for body in self.bodies)
@@ -98,7 +96,9 @@ class Scenario:
         found = {
             "agent.input_limit": any(body.input_limit < math.inf for body in self.bodies),
             "the wheels' limits": self.bodies[0].heading is not None,
-            "the safety filter": self.settings.safety is not None and self.settings.safety.filter,
+            "the safety filter": self.settings.safety is not None and self.settings.safety.acts,
+            "agent.speed_limit": any(body.speed_limit < math.inf for body in self.bodies),
+            "link.range": self.has_range,
         }
         return [name for name, acts in found.items() if acts]
 
@@ -145,68 +145,3 @@ class Scenario:
             document["leader"]["waypoints"] = f"{prefix}waypoints.txt"
             copies[f"{prefix}waypoints.txt"] = self.folder / original
         return document, copies
-
-
-def load_scenario(path: Path, overrides: Overrides = ()) -> Scenario:
-    notices: list[str] = []
-    with located(path):
-        document = read_document(path, notices)
-    return build_scenario(document, path, overrides, notices)
-
-
-def build_scenario(
-    document: Document,
-    source: Path,
-    overrides: Overrides = (),
-    notices: Iterable[str] = (),
-    option: str = "--set",
-) -> Scenario:
-    """`source` is named in errors, and the document's paths are relative to it."""
-    document, notices = copy.deepcopy(document), list(notices)
-    with located(source):
-        for key, value in overrides:
-            with located(f"{option} {key}"):
-                set_key(document, key, copy.deepcopy(value))
-        settings = validate(document, Settings)
-        graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
-        if not graph.edges:
-            raise InputError(f"network: {NO_EDGE}")
-        settings = _with_implied_keys(settings, graph, notices)
-        checks.check_duration(settings, notices)
-        plant = resolve_plant(settings, notices)
-        checks.check_control(settings.control, plant.order, notices)
-        leader = resolve_leader(settings, graph, plant, source.parent, notices)
-        axes = settings.agent.axes
-        initial = resolve_initial(settings.initial, graph, plant.order, axes, settings.seed)
-        bodies = resolve_bodies(settings, graph, plant)
-        formation = resolve_formation(settings, graph)
-        with located("record_agents"):
-            for name in settings.record_agents or ():
-                graph.index(name)
-        checks.check_disturbances(settings, graph, plant.spec)
-        checks.check_safety(settings, plant, initial, formation, notices)
-        arcs = arcs_of(settings, graph, leader, notices)
-        links = Links(settings, graph, arcs, source.parent, notices)
-        lipschitz = resolve_lipschitz(settings, plant)
-        checks.check_start(graph, plant, initial, bodies)
-    checks.check_step(settings, plant, initial, notices)
-    parts = plant, lipschitz, initial, bodies, formation, leader, arcs, links
-    return Scenario(
-        source, source.parent.absolute(), document, settings, graph, *parts, tuple(notices)
-    )
-
-
-def _with_implied_keys(settings: Settings, graph: Graph, notices: list[str]) -> Settings:
-    agent, control = settings.agent, settings.control
-    if agent.model == "differential_drive":
-        if "axes" in agent.model_fields_set and agent.axes != 2:
-            raise InputError("agent.axes: a differential-drive robot has 2. Leave the key out.")
-        agent = agent.model_copy(update={"axes": 2})
-    if graph.directed and not control.model_fields_set & {"method", "gains"}:
-        notices.append('The paper does not cover directed graphs, so the method is "tuned".')
-        control = control.model_copy(update={"method": "tuned"})
-    if control.method == "algorithm1" and (graph.directed or settings.leader):
-        raise InputError(
-            'control.method: Algorithm 1 takes no leader or directed graph. Use "tuned".'
-        )
-    return settings.model_copy(update={"agent": agent, "control": control})

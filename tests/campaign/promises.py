@@ -2,13 +2,12 @@
 
 import math
 import sys
-import tempfile
 import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from many_seeds import results_of
 from random_scenarios import draw_long
 
 import pidsync_net as ps
@@ -104,20 +103,14 @@ JUDGES = {"synchronizes": _synchronizes, "settles": _settles, "fails": _fails}
 JUDGES["unknown"] = lambda *_: ""
 
 
-def _checked(seed):
-    with tempfile.TemporaryDirectory() as folder:
-        return check(seed, folder)
-
-
 if __name__ == "__main__":
-    seeds, counts = range(*map(int, sys.argv[1].split(":"))), Counter()
-    with ProcessPoolExecutor() as pool:
-        for seed, found in zip(seeds, pool.map(_checked, seeds), strict=True):
-            state = {"": "kept", None: "too long to check"}.get(found.broken, "broken")
-            counts[found.outlook, state] += 1
-            counts["certified", state] += found.is_certified
-            if state != "kept" or found.outlook == "unknown":
-                print(f"seed {seed}: {found.outlook}, {found.broken or state}", flush=True)
+    counts = Counter()
+    for seed, found in results_of(check):
+        state = {"": "kept", None: "too long to check"}.get(found.broken, "broken")
+        counts[found.outlook, state] += 1
+        counts["certified", state] += found.is_certified
+        if state != "kept" or found.outlook == "unknown":
+            print(f"seed {seed}: {found.outlook}, {found.broken or state}", flush=True)
     for (outlook, state), count in sorted((+counts).items()):
         print(f"{outlook}, {state}: {count}")
     sys.exit(any(state == "broken" for _, state in +counts))

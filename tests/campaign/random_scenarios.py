@@ -54,6 +54,10 @@ class Draft:
         return not is_linear and "drift" not in self.agent
 
     @property
+    def is_robot(self):
+        return self.is_companion and self.order <= 2
+
+    @property
     def axes(self):
         return 2 if self.is_wheeled else self.agent.get("axes", 1)
 
@@ -214,9 +218,40 @@ def leader(draft):
     draft.document["leader"] = table
 
 
+def nearest_places(draft):
+    if "formation" in draft.document:
+        draft.document["formation"]["assign"] = "nearest"
+
+
+def tracking(draft):
+    if "pinned" in draft.document.get("leader", {}):
+        draft.document["leader"]["feedforward"] = draft.rng.random() < 0.7
+        if "formation" in draft.document and draft.axes > 1:
+            draft.document["formation"]["turn_with_leader"] = draft.rng.random() < 0.7
+
+
+def speed_limit(draft):
+    if draft.is_robot:
+        draft.agent["speed_limit"] = draft.number(0.5, 3)
+        _override(draft, speed_limit=draft.number(0.3, 1))
+
+
+def radio_range(draft):
+    draft.table("link")["range"] = draft.rng.choice([1, 2, 5, 20])
+
+
 def safety(draft):
-    can_filter = draft.is_companion and draft.order <= 2 and draft.rng.random() < 0.9
-    draft.document["safety"] = {"radius": draft.number(0.1, 0.6), "filter": can_filter}
+    rng, table = draft.rng, draft.table("safety")
+    table["filter"] = draft.is_robot and rng.random() < 0.9
+    if rng.random() < 0.85:
+        table["radius"] = draft.number(0.05, 0.4)
+    if rng.random() < 0.3:
+        at = [draft.number(-2, 2) for _ in range(draft.axes)]
+        table["obstacles"] = [{"at": at, "radius": draft.number(0.1, 0.6)}]
+    if rng.random() < 0.3:
+        table["fence"] = [[-draft.number(1, 3), draft.number(1, 3)] for _ in range(draft.axes)]
+    if draft.is_robot and rng.random() < 0.2:
+        table["on_link_loss"] = rng.choice(["stop", "coast"])
 
 
 def agent_loss(draft):
@@ -261,6 +296,10 @@ FEATURES = {
     disturbances: 0.35,
     formation: 0.3,
     leader: 0.3,
+    nearest_places: 0.3,
+    tracking: 0.6,
+    speed_limit: 0.2,
+    radio_range: 0.1,
     safety: 0.3,
     agent_loss: 0.1,
     real_time: 0.1,
@@ -271,12 +310,16 @@ FEATURES = {
 
 def draw(seed, among=FEATURES):
     """A scenario with a random mixture of these features."""
-    rng = random.Random(seed)
-    draft = _ideal_network(rng)
-    for feature in [feature for feature in among if rng.random() < FEATURES[feature]]:
-        feature(draft)
-        draft.features.append(feature.__name__)
-    return draft
+    return _with_features(_ideal_network(random.Random(seed)), {x: FEATURES[x] for x in among})
+
+
+def draw_guarded(seed):
+    """As `draw`, for the plants that the safety filter's guarantee covers."""
+    rng = random.Random(f"guarded {seed}")
+    draft = _ideal_network(rng, plants=[PLANTS[0], PLANTS[1], PLANTS[6]])
+    draft.document.update(duration=8, initial={"uniform": [-2.0, 2.0]})
+    shares = FEATURES | {axes: 0.8, formation: 0.7, speed_limit: 0.8, safety: 1, designed_gains: 0}
+    return _with_features(draft, shares)
 
 
 def draw_long(seed):
@@ -284,10 +327,7 @@ def draw_long(seed):
     rng = random.Random(f"long {seed}")
     draft = _ideal_network(rng, rng.choice([6, 6, 6, 6, 12, 12, 30]))
     draft.document.update(period=rng.choice([0.01, 0.02, 0.04]), duration=rng.choice([10, 20, 30]))
-    among = [feature for feature in FEATURES if feature is not designed_gains]
-    for feature in [feature for feature in among if rng.random() < 0.6 * FEATURES[feature]]:
-        feature(draft)
-        draft.features.append(feature.__name__)
+    _with_features(draft, {x: 0.6 * FEATURES[x] for x in FEATURES if x is not designed_gains})
     if rng.random() < 0.5:
         control = draft.table("control")
         del control["gains"], control["method"]
@@ -298,8 +338,15 @@ def draw_long(seed):
     return draft
 
 
-def _ideal_network(rng, most_agents=6):
-    agent, order = rng.choice(PLANTS)
+def _with_features(draft, shares):
+    for feature in [feature for feature, share in shares.items() if draft.rng.random() < share]:
+        feature(draft)
+        draft.features.append(feature.__name__)
+    return draft
+
+
+def _ideal_network(rng, most_agents=6, plants=PLANTS):
+    agent, order = rng.choice(plants)
     names = [f"r{k}" for k in range(1, rng.randint(2, most_agents) + 1)]
     # A tree from the first agent, so that it also reaches everyone when edges have a direction.
     pairs = {(rng.choice(names[:k]), names[k]) for k in range(1, len(names))}

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import promises
 import pytest
+import random_fleets
 import random_scenarios as features
 import tomli_w
 from helpers import invoke, pidsync, recorded, samples_file, strict_json
@@ -24,6 +25,7 @@ FAULTS = {
 }
 FINDINGS = ("status", "reason", "verdict", "free", "ticks", "links", "least_distance", "closest")
 FINDINGS += ("final_error", "final_input", "tail_error", "tail_input", "diagnosis")
+FINDINGS += ("safety", "splits")
 
 
 def outcome(*arguments):
@@ -53,7 +55,8 @@ def test_all_engines_give_the_same_bits(seed, always_compile):
     assert real["dropped_messages"] == 0
     if "real_time" in draft.features:
         ours, ideal = recorded(real["out"]), recorded(plain["out"])
-        ticks = min(len(ours.t), len(ideal.t))
+        # With a range, losses follow the robots' places, which timing may change.
+        ticks = 1 if "radio_range" in draft.features else min(len(ours.t), len(ideal.t))
         np.testing.assert_array_equal(ours.delays[:ticks], ideal.delays[:ticks])
     else:
         assert samples_file(real) == samples_file(plain)
@@ -145,3 +148,18 @@ def test_design_gives_the_gains_that_the_run_uses(seed):
 @pytest.mark.campaign(8)
 def test_no_promise_of_a_design_is_false(seed):
     assert not promises.check(seed, ".").broken
+
+
+@pytest.mark.campaign(6)
+def test_no_fleet_breaches(seed):
+    fate = random_fleets.fate_of(seed, ".")
+    assert (fate.least >= 0, fate.reported_breaches) == (True, 0)
+
+
+@pytest.mark.campaign(30)
+def test_nor_does_any_mixture_of_features_unless_it_was_warned(seed):
+    draft = features.draw_guarded(seed)
+    summary = outcome("simulate", draft.save())
+    is_warned = re.search("cannot guarantee|start only|start in an", " ".join(summary["warnings"]))
+    if draft.document["safety"]["filter"] and not is_warned:
+        assert summary["safety"]["breaches"] == 0

@@ -1,6 +1,7 @@
 """Whatever is wrong with numba or its cache, `simulate` gives its results and says what it did."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -25,7 +26,8 @@ def simulate_afresh(**environment):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stderr
     assert samples_file(strict_json(done.stdout)) == samples_file(pidsync("simulate", "test.toml"))
-    return done.stderr
+    # Only a slow or busy machine says this.
+    return re.sub("The simulator is being compiled.*\n", "", done.stderr)
 
 
 def test_a_kernel_is_loaded_by_later_runs_and_compiled_again_if_damaged():

@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 import pytest
 from helpers import LAUNCH, manual, pidsync, recorded, simulated, wait_until, write_scenario
+from live import hold
 
 from pidsync_net.plants import PlantSetup
 from pidsync_net.plants.datagram import Device
@@ -108,6 +109,24 @@ def test_every_plant_is_stopped_however_the_run_ends(live_run, clock, victim, nu
     (run.family[0] if victim == "coordinator" else run.child(victim)).send_signal(number)
     run.wait_until_gone()
     assert stops() == EACH_ONCE
+
+
+def test_after_a_pause_a_plant_gets_no_old_inputs(live_run):
+    Path("carts.py").write_text(
+        f"{PLANT}\nimport time\nclass Logged(Cart):\n"
+        "    def apply(self, inputs): print(time.monotonic(), file=open('applied', 'a'))"
+    )
+    agent = {"model": "double_integrator", "override": [{"agents": [2], "plant": "carts:Logged"}]}
+    keys = {"clock": "realtime", "period": 0.05, "duration": 6}
+    run = live_run("--allow-plant=carts:Logged", agent=agent, **keys)
+    run.agents["2"].suspend()
+    hold(0.8)
+    run.agents["2"].resume()
+    assert run.result()[0] == 0
+    times = np.loadtxt("applied")
+    assert np.diff(times).max() > 0.7
+    # Each input lies within its own tick, so any three span more than a period.
+    assert (times[2:] - times[:-2]).min() > 0.04
 
 
 def test_every_plant_is_stopped_as_systemd_ends_a_killed_hosts_unit(live_run):

@@ -6,7 +6,7 @@ import pytest
 from helpers import BASE, CASES, LAUNCH, invoke, pidsync, strict_json
 
 from pidsync_net.cli.main import main
-from pidsync_net.scenario.scenario import load_scenario
+from pidsync_net.scenario.building import load_scenario
 
 EXAMPLES = sorted(path.stem for path in LAUNCH.glob("*.toml") if path.stem != "hosts")
 

@@ -8,8 +8,10 @@ import subprocess
 import numpy as np
 import psutil
 import pytest
+from fleets import swap
 from helpers import assert_gaps_are_listed, manual, pidsync, recorded, samples_file, wait_until
 from live import hold
+from random_fleets import least_clearance
 
 from pidsync_net.results.recording import open_recording
 
@@ -70,6 +72,24 @@ def test_samples_flow_again_soon_after_a_long_cut_and_the_outage_is_listed(
     assert all(14.5 < x["stop"] - x["start"] < 17.3 for x in outages), outages
     # A sample expires a second after the last one came.
     assert (0.04 * (ages_on(run, AB | AC) < 0).sum(axis=0) < 16.3).all()
+
+
+@EACH_TRANSPORT
+def test_a_robot_that_is_really_cut_off_stops_and_the_others_keep_clear(lab, over_ssh, transport):
+    tables = swap("wheeled", 5, 2, clock="realtime", duration=32, link={"expiry": 0.4})
+    pins = {"a": {"agents": [1]}, "b": {"agents": [2, 3]}, "c": {"agents": [4, 5]}}
+    run = over_ssh(pins, **tables, realtime={"transport": transport})
+    with lab.cut("a"):
+        hold(10)
+    code, summary = run.result()
+    assert (code, summary["verdict"], summary["safety"]["breaches"]) == (0, "synchronized", 0)
+    samples = recorded(run.folder)
+    assert least_clearance(samples.states[:, :, :2], tables["safety"]) >= 0
+    stop = next(x for x in summary["safety"]["stops"] if x["agent"] == "1")
+    assert stop["stop"] - stop["start"] > 9
+    meanwhile = samples.states[(stop["start"] < samples.t) & (samples.t < stop["stop"]), :, :2]
+    travel = np.linalg.norm(meanwhile - meanwhile[0], axis=2).max(axis=0)
+    assert (travel[0], travel[1:].min() > 0.5) == (0, True)
 
 
 def test_over_udp_real_loss_is_like_emulated_loss(lab, over_ssh):

@@ -1,12 +1,13 @@
 """The panels that a run's figures are made of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Rectangle
 
 from pidsync_net.results.layout import Array, Layout
 from pidsync_net.results.thinning import Curves
@@ -72,10 +73,25 @@ def plot_top_view(axes: Axes, data: Curves, layout: Layout) -> None:
     if layout.path_states is not None:
         path = layout.path_states(data.t)[:, :: layout.order]
         axes.plot(path[:, 0], path[:, 1], "k--", linewidth=1.0, label="leader")
+    if layout.safety:
+        _plot_safety(axes, layout.safety, zip(x[-1], y[-1], colours, strict=True))
     axes.set(xlabel="axis 1", ylabel="axis 2")
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small")
+
+
+def _plot_safety(axes: Axes, safety: dict[str, Any], ends: Iterable[tuple[Any, ...]]) -> None:
+    """Two discs touch when their robots are a radius apart."""
+    for number, each in enumerate(safety["obstacles"]):
+        label = None if number else "obstacle"
+        axes.add_patch(Circle(each["at"][:2], each["radius"], color="0.7", label=label))
+    if safety["fence"]:
+        (left, right), (bottom, top) = safety["fence"][:2]
+        corner, size = (left, bottom), (right - left, top - bottom)
+        axes.add_patch(Rectangle(corner, *size, fill=False, color="tab:red", label="fence"))
+    for x, y, colour in ends if safety["radius"] else ():
+        axes.add_patch(Circle((x, y), safety["radius"] / 2, color=colour, alpha=0.25, linewidth=0))
 
 
 def plot_ages(axes: Axes, data: Curves, period: float) -> None:

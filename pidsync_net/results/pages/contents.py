@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from pidsync_net.engine.filter_tables import CUT_OFF
 from pidsync_net.files.output import without_nan
 from pidsync_net.results.diagnosis import cause_and_cure
 from pidsync_net.results.figures.panels import Forecast
 from pidsync_net.results.figures.run import overlay, paper_figures
 from pidsync_net.results.figures.sweep import sweep_figure
+from pidsync_net.results.fleet_words import describe_breaches, describe_splits, describe_stops
 from pidsync_net.results.layout import DESIGN, SCENARIO, SUMMARY
 from pidsync_net.results.recording import Recording, read_document
 from pidsync_net.results.sweep_record import SweepRecord, label_of, outcome_of
@@ -126,6 +128,7 @@ def _run_facts(recording: Recording) -> dict[str, str]:
     links, timing = summary.get("links") or {}, summary.get("timing") or {}
     rate = design.get("rate")
     return {
+        "Safety": _safety(summary.get("safety")),
         "Verdict": outcome_of(summary) if summary else "none: cut short, or still running",
         "Final error": _number(summary.get("final_error")),
         "Final input": _number(summary.get("final_input")),
@@ -142,8 +145,16 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Ticks overrun": f"{timing['overrun_share']:.2%}" if timing else "",
         "Cause": "{}. {}".format(*cause_and_cure(summary)) if summary.get("diagnosis") else "",
         "Silent links": str(len(summary.get("silent_links") or ()) or ""),
+        "Cut off": describe_stops(summary["safety"]) if summary.get("safety") else "",
+        "Split": describe_splits(summary.get("splits", [])),
         "Least distance": _number(summary.get("least_distance")),
     }
+
+
+def _safety(safety: dict[str, Any] | None) -> str:
+    if safety is None:
+        return ""
+    return f"BREACHED: {describe_breaches(safety)}" if safety["breaches"] else "no breach"
 
 
 def _animation(name: str, recording: Recording) -> dict[str, Any]:
@@ -157,6 +168,8 @@ def _animation(name: str, recording: Recording) -> dict[str, Any]:
         "agents": names,
         "t": frames.t.tolist(),
         "paths": without_nan(places.swapaxes(0, 1).round(digits).tolist()),
+        "safety": layout.safety,
+        "cut_off": [np.flatnonzero(each == CUT_OFF).tolist() for each in frames.marks],
         "leader": None if leader is None else without_nan(leader.round(digits).tolist()),
     }
 

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pidsync_net.engine.filter_tables import CUT_OFF
+from pidsync_net.results.fleet_words import describe_split
 from pidsync_net.results.layout import DESIGN, SUMMARY, Array, Block
 from pidsync_net.results.recording import Recording
+from pidsync_net.results.splits import SplitReport
 from pidsync_net.results.sweep_record import outcome_of
 from pidsync_net.results.thinning import some_of
 from pidsync_net.topology.graph import Graph
@@ -35,6 +38,8 @@ class Feed:
         self._rows: list[list[float]] = []
         self._stride, self._seen, self._offset = 1, 0, 0
         self._recent = layout.empty_block()
+        has_splits = layout.recorded is None and layout.graph_links
+        self._splits = SplitReport(layout, layout.graph_links or []) if has_splits else None
         arcs = graph.arcs()
         self.setup = {
             "name": recording.name,
@@ -43,6 +48,7 @@ class Feed:
             "rate": recording.document(DESIGN).get("rate"),
             "order": layout.order,
             "axes": layout.axes,
+            "safety": layout.safety,
             "agents": layout.agents,
             "curves": [layout.kept_agents[k] for k in self._curves],
             "dots": [layout.kept_agents[k] for k in self._dots],
@@ -64,6 +70,7 @@ class Feed:
             "rows": self._rows[first:],
             **(self._now() if self._seen else {}),
             "events": self._recording.events()[-_MOST_EVENTS:],
+            "splits": [*map(describe_split, self._splits.splits if self._splits else ())],
             "outcome": outcome_of(summary) if summary and is_current else None,
         }
 
@@ -74,6 +81,8 @@ class Feed:
                 block, slice(-self._seen % self._stride, None, self._stride)
             )
             self._seen, self._offset = self._seen + len(block.t), offset
+            if self._splits:
+                self._splits.add(self._layout.ticks_of(block), block.ages)
             while len(self._rows) > _MOST_ROWS:
                 self._rows, self._stride = self._rows[::2], 2 * self._stride
             both = zip(self._recent, block, strict=True)
@@ -93,9 +102,11 @@ class Feed:
     def _now(self) -> dict[str, Any]:
         layout, recent = self._layout, self._recent
         ages: Array = recent.ages[-1, self._links]
+        marks = recent.marks[-1, self._dots if layout.has_marks else []]
         return {
             "latest": self._rows_of(recent, slice(-1, None))[0],
             "dots": layout.by_axis(recent.states[-1:])[0, self._dots, :2, 0].tolist(),
+            "cut_off": np.flatnonzero(marks == CUT_OFF).tolist(),
             "ages": np.where(ages < 0, np.nan, ages * layout.period).round(6).tolist(),
             "losses": (recent.delays[:, self._links] < 0).mean(axis=0).round(2).tolist(),
         }

@@ -45,7 +45,8 @@ class External:
         self._name, self._timeout, self._net = spec["name"], spec["timeout"], net
         self._stop_lock, self._is_stopped = threading.Lock(), False
         self._called_at = self._missing_since = math.inf
-        self._ahead = spec["look_ahead"]
+        self._ahead, self._is_paced = spec["look_ahead"], credentials["paced"]
+        self._read_at = -math.inf
         sys.path += credentials["plant_folders"]
         initial = self._shifted(net.state[0], -self._ahead)
         setup = PlantSetup(
@@ -64,14 +65,18 @@ class External:
         threading.Thread(target=self._watch, daemon=True).start()
 
     def in_place_of_model(self, model: Tick) -> Tick:
-        """The same tick, which reads this plant first and gives it the inputs last."""
+        """The same tick, which reads this plant first and gives it the inputs last.
+
+        In real time it gets none that rest on a state from more than a period ago.
+        """
 
         def publish(net: Network, agents: range, tick: int) -> None:
             self._read()
             model.publish(net, agents, tick)
 
         def advance(net: Network, agents: range, tick: int) -> None:
-            self._apply(list(model.command(net, tick)))
+            if not self._is_paced or time.monotonic() - self._read_at < net.period:
+                self._apply(list(model.command(net, tick)))
 
         return model._replace(publish=publish, advance=advance)
 
@@ -119,6 +124,7 @@ class External:
                 f"{width}, in one flat list."
             )
         self._net.state[0] = tuple(self._shifted(state, self._ahead))
+        self._read_at = time.monotonic()
         return True
 
     def _shifted(self, state: Sequence[float], distance: float) -> list[float]:

@@ -14,11 +14,11 @@ def run_lockstep(agent: AgentParts, is_crowded: bool) -> None:
     Samples leave only when the agent would wait, so on delayed links they go in batches. On
     imperfect ones it knows which samples are lost or late, and does not wait for those.
     """
-    (publish, update, advance, _), net, ticks, neighbours, telemetry, client, *_ = agent
+    (publish, update, advance, *_), net, ticks, neighbours, telemetry, client, *_ = agent
     exchange, rows, report_ticks = neighbours.exchange, telemetry.rows, agent.report_ticks
     state, inputs, ages, delays = net.state, net.inputs, net.links.age, net.links.delay
     held_back, provided = _ticks_held_back(agent, is_crowded), -1
-    heard = neighbours.mailbox.heard
+    heard, marks = neighbours.mailbox.heard, net.filter.marks
     for tick in ticks:
         publish(net, ITSELF, tick)
         if tick > provided:
@@ -32,6 +32,8 @@ def run_lockstep(agent: AgentParts, is_crowded: bool) -> None:
         if ages:
             rows += ages
             rows += delays
+        if marks:
+            rows += marks
         advance(net, ITSELF, tick)
         if (tick + 1) % report_ticks == 0 or monotonic() >= client.next_heartbeat:
             agent.housekeeping()

@@ -119,7 +119,8 @@ class Agent:
             offset, heard = self._host.notices.clock_offset, self._neighbours.mailbox.heard
             oldest_usable = self._net.links.oldest_usable[:heard]
             self._health = LinkHealth(self._net.period, oldest_usable, self._tell)
-            RealtimeClock(parts, start, offset, spec["wait"], self._health).run()
+            is_external = spec["agent"]["external"] is not None
+            RealtimeClock(parts, start, offset, spec["wait"], self._health, is_external).run()
             self._neighbours.carrier.set_timeout(self._client.wait_ms)
         else:
             run_lockstep(parts, self._host.order["is_crowded"])

@@ -21,9 +21,11 @@ class RealtimeClock:
         offset: "memoryview[float]",
         wait: float,
         health: LinkHealth,
+        is_external: bool,
     ) -> None:
         self._agent, self._start, self._offset, self._wait = agent, start, offset, wait
-        self._health = health
+        # A real plant has gone on by itself through a missed tick, and gets no input for it.
+        self._health, self._is_external = health, is_external
         # Samples from neighbours that are already a tick or more ahead.
         self._early: deque[tuple[int, int, bytes, int]] = deque(maxlen=_MOST_EARLY)
         # By link, how many samples of earlier ticks have come in this one.
@@ -42,13 +44,13 @@ class RealtimeClock:
     def run(self) -> None:
         """Until the last tick or a halt."""
         agent, net, rows = self._agent, self._agent.net, self._agent.telemetry.rows
-        publish, update, advance, _ = agent.stages
+        publish, update, advance, *_ = agent.stages
         listening_since = agent.ticks.start
         for tick in agent.ticks:
             deadline = self._start + tick * net.period + self._offset[0]
             self._sleep_until(deadline)
             publish(net, ITSELF, tick)
-            self._delays[tick & net.ring_mask] = delays = tuple(net.links.delay)
+            self._delays[tick & net.ring_mask] = tuple(net.links.delay)
             is_missed = monotonic() >= deadline + net.period
             if is_missed:
                 listening_since = tick + 1
@@ -65,8 +67,10 @@ class RealtimeClock:
                 # The moment has passed, and a real plant would have run on under its old input.
                 net.inputs[0] = held
             now = monotonic()
-            rows += (*net.state[0], *net.inputs[0], *net.links.age, *delays, now - deadline)
-            advance(net, ITSELF, tick)
+            rows += (*net.state[0], *net.inputs[0], *net.links.age, *net.links.delay)
+            rows += (*net.filter.marks, now - deadline)
+            if not (self._is_external and now >= deadline + net.period):
+                advance(net, ITSELF, tick)
             if (tick + 1) % agent.report_ticks == 0 or now >= agent.client.next_heartbeat:
                 agent.housekeeping()
 
@@ -111,6 +115,14 @@ class RealtimeClock:
             sleep(seconds)
         return has_frame(max(0, int(1000 * seconds)))
 
+    def _is_in_range(self, link: int, stamp: int) -> bool:
+        net, distance = self._agent.net, self._agent.stages.distance
+        if distance is None:
+            return True
+        then = (stamp & net.ring_mask) * net.senders
+        apart = distance(net.samples[then], net.samples[then + net.source[link]])
+        return not apart > net.links.range[link]
+
     def _take(self, link: int, stamp: int, frame: bytes, at: int) -> None:
         net, tick = self._agent.net, self._tick
         if link >= net.links.remote:
@@ -121,6 +133,9 @@ class RealtimeClock:
             self._early.append((link, stamp, frame, at))
         elif tick - stamp <= net.links.oldest_usable[link]:
             self._agent.neighbours.mailbox.store(link, stamp, frame, at)
-            admit(net.links, link, stamp, self._delays[stamp & net.ring_mask][link], tick)
+            if self._is_in_range(link, stamp):
+                admit(net.links, link, stamp, self._delays[stamp & net.ring_mask][link], tick)
+            elif stamp == tick:
+                net.links.delay[link] = LOST
         elif self._agent.neighbours.carrier.drops_stale:
             self._agent.neighbours.dropped += 1

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from pidsync_net import limits
 from pidsync_net.errors import InputError, located
 from pidsync_net.machine import memory_bytes
 from pidsync_net.processes import allow_descriptors
 from pidsync_net.runtime.transport.wire import HEADER_BYTES
+from pidsync_net.scenario.filter_spec import has_nearby
 from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.scenario import Scenario
 
@@ -17,9 +19,18 @@ _SPARE_DESCRIPTORS = 128
 
 def require_capacity(scenario: Scenario) -> None:
     """For a run on this machine alone."""
+    require_all_linked(scenario)
     degrees = list(degrees_of(scenario).values())
     with located(f"{scenario.source}: network"):
         require_room(degrees, memory_bytes(), allow_descriptors(2**16), "this machine")
+
+
+def require_all_linked(scenario: Scenario) -> None:
+    if has_nearby(scenario):
+        raise InputError(
+            f"{scenario.source}: safety: in `run` every robot is linked to every other, which is "
+            f"limited to {limits.ROBOTS_ALL_LINKED}. Use fewer, or `pidsync simulate`."
+        )
 
 
 def degrees_of(scenario: Scenario) -> dict[str, int]:

@@ -15,7 +15,7 @@ from pidsync_net.runtime.coordinator.process import describe_host
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.registry import naming
 from pidsync_net.runtime.coordinator.start_barrier import get_ready, wait_for
-from pidsync_net.scenario.scenario import build_scenario
+from pidsync_net.scenario.building import build_scenario
 from pidsync_net.version import __version__
 
 # By then the hosts are known to reach each other.

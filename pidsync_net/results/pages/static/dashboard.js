@@ -77,10 +77,11 @@ class Page {
 
   // The newest first: the scenario's by simulated time, and then the run's by the clock.
   showEvents() {
-    const { events, latest } = this.state;
+    const { events, latest, splits } = this.state;
     const lines = [
       ...events.map((x) => `${x.time.slice(11, 19)}: ${x.text ?? x.reason ?? x.event}`),
       ...this.setup.planned.filter(([at]) => at <= latest?.[0]).map(([at, text]) => `t = ${at} s: ${text}`),
+      ...splits.map((text) => `The graph is split ${text}`),
     ];
     const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
     byId("events").replaceChildren(...lines.reverse().map(item));
@@ -111,10 +112,11 @@ class Page {
     }));
     const dots = setup.dots.map((name, k) => ({
       name, point: state.dots[k], colour: this.colours.get(name) ?? "#616e7c",
+      isCutOff: state.cut_off.includes(k),
     }));
     const leader = rows.map((row) => row.slice(column(setup.curves.length, 0))).filter((x) => x.length);
     const extent = [...trails.flatMap(({ path }) => path), ...state.dots, ...leader];
-    drawFleet(byId("top"), extent, trails, dots, leader);
+    drawFleet(byId("top"), extent, trails, dots, leader, setup.safety);
   }
 }
 

@@ -55,6 +55,11 @@ class Plane {
     if (name) pen.fillText(name.slice(0, 24), x + radius + 2, y - radius);
   }
 
+  // `radius` is in the plane's units.
+  disc(point, radius, colour) {
+    this.dot(point, colour, radius * this.scale);
+  }
+
   ruler() {
     const length = 10 ** Math.floor(Math.log10(150 / this.scale));
     this.pen.fillStyle = "#616e7c";
@@ -63,15 +68,29 @@ class Plane {
   }
 }
 
+function fenceCorners(fence) {
+  if (!fence) return [];
+  const [[left, right], [bottom, top]] = fence;
+  return [[left, bottom], [right, bottom], [right, top], [left, top], [left, bottom]];
+}
+
 // `trails` and `dots` each hold { colour, ... }; `extent` holds the points that must fit.
-function drawFleet(canvas, extent, trails, dots, leaderPath) {
-  const plane = new Plane(canvas, extent);
+// Two robots' discs touch when they are the safety radius apart.
+function drawFleet(canvas, extent, trails, dots, leaderPath, safety) {
+  const { radius, obstacles = [], fence } = safety ?? {}, corners = fenceCorners(fence);
+  const rims = obstacles.flatMap(({ at: [x, y], radius: r }) => [[x - r, y - r], [x + r, y + r]]);
+  const plane = new Plane(canvas, [...extent, ...corners, ...rims]);
+  for (const each of obstacles) plane.disc(each.at, each.radius, "#b8bfc7");
+  plane.lines([corners], COLOURS[3], 1.5);
+  for (const { point, colour } of radius ? dots : []) plane.disc(point, radius / 2, `${colour}40`);
   for (const { path, colour } of trails) plane.lines([path], `${colour}90`);
   plane.lines([leaderPath], "black", 1, [5, 4]);
   plane.dot(leaderPath.at(-1), "black", 3);
   const isCrowded = dots.length > MOST_NAMES;
-  for (const { point, colour, name } of dots) {
-    plane.dot(point, colour, isCrowded ? 2.5 : 5, isCrowded ? "" : name);
+  for (const { point, colour, name, isCutOff } of dots) {
+    const label = isCutOff ? `${name.slice(0, 14)} cut off` : name;
+    if (isCutOff) plane.dot(point, "black", isCrowded ? 4.5 : 7.5);
+    plane.dot(point, colour, isCrowded ? 2.5 : 5, isCrowded ? "" : label);
   }
   plane.ruler();
 }

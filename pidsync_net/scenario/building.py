@@ -1,0 +1,93 @@
+"""Builds a scenario from a file or a document: checks every table, and resolves it."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pidsync_net.errors import InputError, located
+from pidsync_net.scenario import checks
+from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
+from pidsync_net.scenario.bodies import resolve_bodies
+from pidsync_net.scenario.document import Document, read_document, set_key
+from pidsync_net.scenario.formation import resolve_formation
+from pidsync_net.scenario.leader import resolve_leader
+from pidsync_net.scenario.links import Links
+from pidsync_net.scenario.network import resolve_graph, resolve_initial
+from pidsync_net.scenario.safety import resolve_guard
+from pidsync_net.scenario.safety_checks import check_safety, range_notices, safety_notices
+from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.schema import Settings
+from pidsync_net.scenario.tracking import resolve_tracking
+from pidsync_net.scenario.validation import validate
+from pidsync_net.scenario.wiring import arcs_of
+from pidsync_net.topology.graph import NO_EDGE, Graph
+
+Overrides = Iterable[tuple[str, Any]]
+
+
+def load_scenario(path: Path, overrides: Overrides = ()) -> Scenario:
+    notices: list[str] = []
+    with located(path):
+        document = read_document(path, notices)
+    return build_scenario(document, path, overrides, notices)
+
+
+def build_scenario(
+    document: Document,
+    source: Path,
+    overrides: Overrides = (),
+    notices: Iterable[str] = (),
+    option: str = "--set",
+) -> Scenario:
+    """`source` is named in errors, and the document's paths are relative to it."""
+    document, notices = copy.deepcopy(document), list(notices)
+    with located(source):
+        for key, value in overrides:
+            with located(f"{option} {key}"):
+                set_key(document, key, copy.deepcopy(value))
+        settings = validate(document, Settings)
+        graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
+        if not graph.edges:
+            raise InputError(f"network: {NO_EDGE}")
+        settings = _with_implied_keys(settings, graph, notices)
+        checks.check_duration(settings, notices)
+        plant = resolve_plant(settings, notices)
+        checks.check_control(settings.control, plant.order, notices)
+        leader = resolve_leader(settings, graph, plant, source.parent, notices)
+        axes = settings.agent.axes
+        initial = resolve_initial(settings.initial, graph, plant.order, axes, settings.seed)
+        bodies = resolve_bodies(settings, graph, plant)
+        tracking = resolve_tracking(settings, plant, leader.path)
+        formation = resolve_formation(settings, graph, initial, tracking)
+        with located("record_agents"):
+            for name in settings.record_agents or ():
+                graph.index(name)
+        checks.check_disturbances(settings, graph, plant.spec)
+        check_safety(settings, plant, initial, bodies)
+        arcs = arcs_of(settings, graph, leader, notices)
+        links = Links(settings, graph, arcs, source.parent, notices)
+        lipschitz = resolve_lipschitz(settings, plant)
+        checks.check_start(graph, plant, initial, bodies)
+    checks.check_step(settings, plant, initial, notices)
+    parts = plant, lipschitz, initial, bodies, formation, leader, arcs, links
+    built = Scenario(source, source.parent.absolute(), document, settings, graph, *parts, ())
+    built = replace(built, guard=resolve_guard(built))
+    return replace(built, notices=(*notices, *safety_notices(built), *range_notices(built)))
+
+
+def _with_implied_keys(settings: Settings, graph: Graph, notices: list[str]) -> Settings:
+    agent, control = settings.agent, settings.control
+    if agent.model == "differential_drive":
+        if "axes" in agent.model_fields_set and agent.axes != 2:
+            raise InputError("agent.axes: a differential-drive robot has 2. Leave the key out.")
+        agent = agent.model_copy(update={"axes": 2})
+    if graph.directed and not control.model_fields_set & {"method", "gains"}:
+        notices.append('The paper does not cover directed graphs, so the method is "tuned".')
+        control = control.model_copy(update={"method": "tuned"})
+    if control.method == "algorithm1" and (graph.directed or settings.leader):
+        raise InputError(
+            'control.method: Algorithm 1 takes no leader or directed graph. Use "tuned".'
+        )
+    return settings.model_copy(update={"agent": agent, "control": control})
