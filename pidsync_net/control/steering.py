@@ -20,6 +20,7 @@ from pidsync_net.codegen.maths import (
 
 # Found by trial on random fleets. Sharper turns make crowds circle, and gentler ones jam.
 _SHARPEST_TURN = 0.35 * math.pi
+_HEAD_ON = 0.01
 
 
 def least_speed_away(gap: Scalar, alpha: Scalar, other_closing: Scalar) -> Scalar:
@@ -34,8 +35,10 @@ def retreat_speed(gap: Scalar, alpha: Scalar, radius: Scalar, other_held_up: Sca
     return alpha * maximum(-gap, 0.0) + courtesy
 
 
-def detour(wish: Vector, usual: Vector, allowed: Vector) -> Vector:
-    """The more of its `wish` is not `allowed`, the further a robot turns right from its `usual`.
+def detour(wish: Vector, usual: Vector, allowed: Vector, takes_shorter_way: Scalar) -> Vector:
+    """The more of its `wish` is not `allowed`, the further a robot turns from its `usual`.
+
+    It turns right, or else on the shorter way round, to the side that is allowed.
 
     Without that, robots that meet head-on, or in a ring, would wait for each other for ever. It is
     a velocity that turns, since turning an acceleration feeds the robot's own speed back.
@@ -45,7 +48,10 @@ def detour(wish: Vector, usual: Vector, allowed: Vector) -> Vector:
     held_up = where(wish @ wish > 0.0, divide(wish @ (wish - allowed), wish @ wish), 0.0)
     share = minimum(maximum(2.0 * held_up, 0.0), 1.0)
     angle = _SHARPEST_TURN * share
-    turned = cos(angle) * wish + sin(angle) * _to_the_right(wish)
+    aside = allowed - (1.0 - held_up) * wish
+    has_side = (takes_shorter_way > 0.0) & (norm(aside) > _HEAD_ON * norm(wish))
+    side = where(has_side, aside * divide(norm(wish), norm(aside)), _to_the_right(wish))
+    turned = cos(angle) * wish + sin(angle) * side
     velocity: Vector = where(share > 0.0, turned + (1.0 - share) * (usual - wish), usual)
     return velocity
 

@@ -22,7 +22,7 @@ def build_safety_filter(program: Program, code: dict[str, Any]) -> Stage:
     obstacle_threat, allowed_share = code["obstacle_threat"], code["allowed_share"]
     shortfall, along_normal, retreat = code["shortfall"], code["along_normal"], code["retreat"]
     within_top_speed, holds_goal = code["within_top_speed"], code["holds_goal"]
-    disturb = code["disturb"]
+    disturb, stands = code["disturb"], code["stands"]
     watch, has_nearby = build_link_watch(program, code), program["has_nearby"]
     is_disturbed, undisturbed = bool(disturb), (0.0,) * program["widths"]["disturbed"]
     at_rest = (0.0,) * program["widths"]["inputs"]
@@ -90,23 +90,30 @@ def build_safety_filter(program: Program, code: dict[str, Any]) -> Stage:
                 break
         return velocity
 
-    def is_goal_taken(state: Filter, rows: range) -> bool:
-        """Then a detour would only circle it."""
-        taken = 0.0
+    def aim_of(state: Filter, rows: range, intent: Row, allowed: Row) -> Row:
+        """A detour round the goal itself would only circle it. One thing that stands in the way is
+        passed on its nearer side; between several, that could lead to and fro."""
+        taken, in_the_way, standing = 0.0, 0, 0.0
         for row in rows:
             taken += holds_goal(state.threats[row])
-        return taken > 0.0
+            if state.multipliers[row] > 0.0:
+                in_the_way, standing = in_the_way + 1, stands(state.threats[row])
+        aim: Row = detour(
+            intent, wish(intent) if taken > 0.0 else allowed, standing if in_the_way == 1 else 0.0
+        )
+        return aim
 
     def steer(net: Network, agent: int, rows: range, aim: Row) -> tuple[Row, float]:
-        """A velocity near the aim, or else one that only retreats; and how much of it is safe."""
+        """A velocity, and how much of it is safe. The first choice is near the aim. The second
+        only retreats, and the last only from what leaves no clearance."""
         state, common, constants = net.filter, net.common[0], net.constants[agent]
         velocity, share = project(state, rows, aim), 1.0
-        for attempt in range(2):
+        for attempt in range(3):
             retreats = False
             if attempt:
                 velocity = at_rest
             for row in rows:
-                speed = retreat(state.threats[row])
+                speed = retreat(state.threats[row], 1.0 if attempt == 2 else 0.0)
                 if speed > 0.0:
                     velocity = along_normal(state.threats[row], velocity, speed)
                     retreats = True
@@ -133,7 +140,7 @@ def build_safety_filter(program: Program, code: dict[str, Any]) -> Stage:
                 rows = range(agent * state.room, collect_threats(net, agent, tick, intent))
                 if rows.stop <= (agent + 1) * state.room:
                     allowed = project(state, rows, allowed)
-                    aim = detour(intent, wish(intent) if is_goal_taken(state, rows) else allowed)
+                    aim = aim_of(state, rows, intent, allowed)
                     velocity, share = steer(net, agent, rows, aim)
                     if share == 1.0 and velocity == aim and allowed == wish(intent):
                         mark = FREE

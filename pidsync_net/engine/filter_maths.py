@@ -24,7 +24,7 @@ Values = list[Scalar]
 
 FUNCTIONS = (
     *("intend", "is_near", "robot_threat", "obstacle_threat", "wish", "shortfall", "along_normal"),
-    *("retreat", "holds_goal", "detour", "within_top_speed", "allowed_share", "drive"),
+    *("retreat", "holds_goal", "stands", "detour", "within_top_speed", "allowed_share", "drive"),
 )
 # Robots aim to stay this share of the radius clear of what the guarantee needs.
 _COMFORT = 0.02
@@ -111,8 +111,9 @@ class FilterMaths:
         )
         size = where(is_moving, 0.0, shared.radius + reach)
         holds_goal = self._holds_goal(intent, relative, size)
+        stands = where(is_moving, 0.0, 1.0)
         return self._row(
-            common, constants, threat, gap, shared.radius, holds_goal, closing, held_up
+            common, constants, threat, gap, shared.radius, holds_goal, stands, closing, held_up
         )
 
     def obstacle_threat(
@@ -127,10 +128,11 @@ class FilterMaths:
         wall = safety.wall_threat(own, each.at, each.size + margin)
         gap = ball.normal @ relative.stop_point - each.size - margin
         holds_goal = self._holds_goal(intent, relative, each.size + margin)
-        is_wall = each.is_wall > 0.0
+        is_wall, to_goal = each.is_wall > 0.0, layout.intent.split(intent).to_goal
+        hides_goal = where(wall.clearance + each.at @ to_goal < 0.0, 1.0, 0.0)
         row = where(
             is_wall,
-            vector(self._row(common, constants, wall, wall.clearance, 0.0, 0.0)),
+            vector(self._row(common, constants, wall, wall.clearance, 0.0, hides_goal)),
             vector(self._row(common, constants, ball, gap, 0.0, holds_goal)),
         )
         distance = where(is_wall, wall.clearance, distance - each.size - margin)
@@ -147,17 +149,21 @@ class FilterMaths:
     def along_normal(self, threat: Vector, velocity: Vector, step: Scalar) -> Any:
         return velocity + step * self._layout.threat.split(threat).normal
 
-    def retreat(self, threat: Vector) -> Scalar:
-        return self._layout.threat.split(threat).retreat
+    def retreat(self, threat: Vector, only_if_pressed: Scalar) -> Scalar:
+        each = self._layout.threat.split(threat)
+        return where((only_if_pressed > 0.0) & (each.clearance > 0.0), 0.0, each.retreat)
 
     def holds_goal(self, threat: Vector) -> Scalar:
         return self._layout.threat.split(threat).holds_goal
 
-    def detour(self, intent: Vector, allowed: Vector) -> Vector:
+    def stands(self, threat: Vector) -> Scalar:
+        return self._layout.threat.split(threat).stands
+
+    def detour(self, intent: Vector, allowed: Vector, takes_shorter_way: Scalar) -> Vector:
         parts = self._layout.intent.split(intent)
         if self._layout.axes > 3:  # Only a speed limit goes with so many.
             return vector(parts.usual)
-        return steering.detour(parts.wish, parts.usual, allowed)
+        return steering.detour(parts.wish, parts.usual, allowed, takes_shorter_way)
 
     def within_top_speed(self, constants: Vector, velocity: Vector) -> Vector:
         return scale_to_length(velocity, self._layout.constants.split(constants).top_speed)
@@ -215,7 +221,7 @@ class FilterMaths:
     def _row(
         self, common: Vector, constants: Vector, threat: Threat,
         gap: Scalar, radius: Scalar, holds_goal: Scalar,
-        closing: Scalar = 0.0, held_up: Scalar = 0.0,
+        stands: Scalar = 1.0, closing: Scalar = 0.0, held_up: Scalar = 0.0,
     ) -> Values:  # fmt: skip
         shared = self._layout.common.split(common)
         gap = gap - self._comfort(common, constants, radius)
@@ -225,6 +231,7 @@ class FilterMaths:
             reach=threat.reach,
             clearance=threat.clearance,
             holds_goal=holds_goal,
+            stands=stands,
             least_speed=steering.least_speed_away(gap, shared.alpha, closing),
             retreat=steering.retreat_speed(gap, shared.alpha, radius, held_up),
         )

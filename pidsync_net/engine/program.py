@@ -29,9 +29,10 @@ SIGNATURES = {
     "wish": "intent -> inputs",
     "shortfall": "threat inputs -> lack",
     "along_normal": "threat inputs step -> inputs",
-    "retreat": "threat -> speed",
+    "retreat": "threat flag -> speed",
     "holds_goal": "threat -> flag",
-    "detour": "intent inputs -> inputs",
+    "stands": "threat -> flag",
+    "detour": "intent inputs flag -> inputs",
     "within_top_speed": "constants inputs -> inputs",
     "allowed_share": "common constants threat inputs -> share",
     "drive": "common constants memory state inputs intent inputs inputs share view since"

@@ -156,7 +156,8 @@ class Structure:
 
     @cached_property
     def threat(self) -> RowLayout:
-        numbers = dict.fromkeys(("reach", "clearance", "least_speed", "retreat", "holds_goal"), ())
+        names = "reach", "clearance", "least_speed", "retreat", "holds_goal", "stands"
+        numbers = dict.fromkeys(names, ())
         return RowLayout(**self._if_filtered(**self._segment, normal=(self.axes,), **numbers))
 
     @cached_property

@@ -15,6 +15,13 @@ _BLOCKED = 0.25
 _LEAST_STOP = 0.5
 
 
+def long_cut_off(block: Block) -> Any:
+    """[row, robot]: whether it has been cut off for long enough to count as a stop."""
+    t = block.t[:, None]
+    in_touch_at = np.maximum.accumulate(np.where(block.marks == CUT_OFF, -np.inf, t))
+    return t - in_touch_at >= _LEAST_STOP
+
+
 class SafetyReport:
     def __init__(self, layout: Layout, table: dict[str, Any]) -> None:
         self._layout, self._table, count = layout, table, len(layout.agents)

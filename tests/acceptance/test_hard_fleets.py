@@ -80,4 +80,4 @@ def test_the_dropout_launch_file_does_what_it_says():
     assert (summary["verdict"], summary["warnings"]) == ("synchronized", [])
     (stop,) = summary["safety"]["stops"]
     assert (summary["safety"]["breaches"], summary["least_distance"] >= 0.4) == (0, True)
-    assert (stop["start"], stop["stop"]) == pytest.approx((8, 16), abs=1.5)
+    assert (stop["start"], stop["stop"]) == pytest.approx((8, 24), abs=1.5)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pidsync_net.engine.filter_tables import CUT_OFF
 from pidsync_net.files.output import without_nan
 from pidsync_net.results.diagnosis import cause_and_cure
 from pidsync_net.results.figures.panels import Forecast
@@ -18,6 +17,7 @@ from pidsync_net.results.figures.sweep import sweep_figure
 from pidsync_net.results.fleet_words import describe_breaches, describe_splits, describe_stops
 from pidsync_net.results.layout import DESIGN, SCENARIO, SUMMARY
 from pidsync_net.results.recording import Recording, read_document
+from pidsync_net.results.safety_report import long_cut_off
 from pidsync_net.results.sweep_record import SweepRecord, label_of, outcome_of
 from pidsync_net.results.thinning import Overview, overview
 from pidsync_net.scenario.times import format_seconds
@@ -169,7 +169,7 @@ def _animation(name: str, recording: Recording) -> dict[str, Any]:
         "t": frames.t.tolist(),
         "paths": without_nan(places.swapaxes(0, 1).round(digits).tolist()),
         "safety": layout.safety,
-        "cut_off": [np.flatnonzero(each == CUT_OFF).tolist() for each in frames.marks],
+        "cut_off": [np.flatnonzero(each).tolist() for each in long_cut_off(frames)],
         "leader": None if leader is None else without_nan(leader.round(digits).tolist()),
     }
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pidsync_net.engine.filter_tables import CUT_OFF
 from pidsync_net.results.fleet_words import describe_split
 from pidsync_net.results.layout import DESIGN, SUMMARY, Array, Block
 from pidsync_net.results.recording import Recording
+from pidsync_net.results.safety_report import long_cut_off
 from pidsync_net.results.splits import SplitReport
 from pidsync_net.results.sweep_record import outcome_of
 from pidsync_net.results.thinning import some_of
@@ -102,11 +102,11 @@ class Feed:
     def _now(self) -> dict[str, Any]:
         layout, recent = self._layout, self._recent
         ages: Array = recent.ages[-1, self._links]
-        marks = recent.marks[-1, self._dots if layout.has_marks else []]
+        is_cut_off = long_cut_off(recent)[-1, self._dots if layout.has_marks else []]
         return {
             "latest": self._rows_of(recent, slice(-1, None))[0],
             "dots": layout.by_axis(recent.states[-1:])[0, self._dots, :2, 0].tolist(),
-            "cut_off": np.flatnonzero(marks == CUT_OFF).tolist(),
+            "cut_off": np.flatnonzero(is_cut_off).tolist(),
             "ages": np.where(ages < 0, np.nan, ages * layout.period).round(6).tolist(),
             "losses": (recent.delays[:, self._links] < 0).mean(axis=0).round(2).tolist(),
         }
