@@ -119,6 +119,8 @@ def _extremes(laplacian: sparse.csr_array, zeros: int) -> NDArray[np.float64]:
             lowest = eigsh(lifted, 1, which="SA", **lanczos)
             highest = eigsh(laplacian, 1, which="LA", **lanczos)
             return np.array([lowest[0], highest[0]])
-    lowest = eigsh(laplacian.tocsc(), 1 + zeros, sigma=-1e-10 * ceiling, tol=1e-9, **options)
+    # If all are pinned, the eigenvalues crowd together above this bound, far from 0.
+    floor = max(0.0, laplacian.sum(axis=1).min()) - 1e-10 * ceiling
+    lowest = eigsh(laplacian.tocsc(), 1 + zeros, sigma=floor, tol=1e-9, **options)
     highest = eigsh(laplacian.tocsc(), 1, sigma=ceiling * (1 + 1e-10), tol=1e-9, **options)
     return np.array([lowest.max(), highest[0]])

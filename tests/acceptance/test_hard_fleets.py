@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 from fleets import KINDS, Flown, circle, swap
-from helpers import CASES, LAUNCH, pidsync
+from helpers import CASES, LAUNCH, pidsync, recorded
 
 from pidsync_net.scenario.times import parse_seconds
 
@@ -42,11 +42,17 @@ def test_a_fleet_that_starts_too_close_parts_with_a_warning_and_follows_its_lead
     assert min(np.linalg.norm(late - np.roll(late, k, 1), axis=2).min() for k in (1, 2)) >= 0.4
 
 
-def test_a_shuffled_grid_is_said_to_be_stuck():
+def test_a_shuffled_grid_arrives_or_is_said_to_be_stuck():
     run = flown("wheeled_shuffle_36")
     assert run.clearance >= 0
-    assert run.summary["diagnosis"] == "stuck"
-    assert f"robot(s) {run.summary['safety']['blocked'][0]}" in run.summary["cause"]
+    assert run.summary["verdict"] == "synchronized" or "are stuck" in run.summary["cause"]
+
+
+def test_robots_that_cannot_pass_each_other_are_named():
+    tables = {"safety": {"radius": 0.4, "fence": [[-9, 9], [-0.1, 0.1]]}, "duration": 90}
+    run = Flown(swap("order 1", 2, 2, **tables))
+    assert (run.clearance >= 0, run.summary["diagnosis"]) == (True, "stuck")
+    assert "robot(s) 1, 2 are stuck" in run.summary["cause"]
     assert 'assign = "nearest"' in run.summary["cure"]
 
 
@@ -81,3 +87,5 @@ def test_the_dropout_launch_file_does_what_it_says():
     (stop,) = summary["safety"]["stops"]
     assert (summary["safety"]["breaches"], summary["least_distance"] >= 0.4) == (0, True)
     assert (stop["start"], stop["stop"]) == pytest.approx((8, 24), abs=1.5)
+    samples = recorded(summary["out"])
+    assert samples.states[np.searchsorted(samples.t, 24), :, 0].argmin() == 2

@@ -49,11 +49,19 @@ def test_robots_go_round_an_obstacle_that_lies_straight_ahead(kind):
     assert run.paths[0] < 6
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_an_obstacle_is_passed_on_its_nearer_side(side):
+    safety, starts = {"obstacles": [{"at": [0, 0], "radius": 2}]}, [[-4, side], [-4, 6]]
+    run = Flown(fleet("order 1", starts, np.add(starts, [8, 0]), safety=safety))
+    assert (side * run.points[:, 0, 1]).min() > 0.99
+
+
 @EACH_KIND
 def test_a_goal_past_the_fence_is_not_reached_and_the_robot_is_named(kind):
     tables = {"safety": {"fence": [[-9, 1], [-1, 1]]}, "duration": 90}
     run = Flown(fleet(kind, [[0, 0], [-5, 0]], [[3, 0], [-5, 0]], **tables))
-    assert 0 <= run.clearance < 0.01
+    assert run.clearance >= 0
+    np.testing.assert_allclose(run.points[-1, 0], [1, 0], atol=0.01)
     assert (run.summary["diagnosis"], run.summary["safety"]["blocked"]) == ("stuck", ["1"])
 
 

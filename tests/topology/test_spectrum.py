@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import design_of
+from helpers import design_of, scenario_of
 
 from pidsync_net.topology import spectrum
 from pidsync_net.topology.generators import generate
@@ -24,3 +24,9 @@ def test_a_large_ring_is_designed_and_says_what_was_checked():
     assert design["lambda_2"] == pytest.approx(4 * np.sin(np.pi / 20000) ** 2, rel=1e-6)
     assert design["every_eigenvalue"] is False
     assert design["rate"] > 0
+
+
+def test_pinning_everyone_moves_a_long_rings_spectrum_up_by_one():
+    graph = scenario_of(network={"topology": "ring:4000"}).graph
+    found = spectrum.spectrum_of(graph, pinned=range(4000))
+    assert (found.lambda_2, found.lambda_max) == pytest.approx((1, 5))
