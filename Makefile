@@ -2,6 +2,7 @@ PYTHON ?= python3
 SEEDS ?= 0:200
 FAULT_SEEDS ?= 0:80
 PROMISE_SEEDS ?= 0:1000
+OWN_SEEDS ?= 0:200
 FLEET_SEEDS ?= 0:1000
 BIN := .venv/bin
 
@@ -21,6 +22,7 @@ campaign: .venv/has-test
 
 promise-campaign: .venv/has-test
 	$(BIN)/python tests/campaign/promises.py $(PROMISE_SEEDS)
+	$(BIN)/python tests/campaign/promises.py $(OWN_SEEDS) own
 
 fleet-campaign: .venv/has-test
 	$(BIN)/python tests/campaign/random_fleets.py $(FLEET_SEEDS)

@@ -17,6 +17,7 @@ PARTS = (
     "dashboard",
     "fleet",
     "crowds",
+    "laws",
 )
 _MOST_STOLEN = 3
 

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from pidsync_net.api.actions import design, load, report, run, simulate, sweep
     from pidsync_net.api.results import Design, Result, SweepResult
     from pidsync_net.api.scenario import Scenario
+    from pidsync_net.control.law import Law
     from pidsync_net.errors import InputError, PidsyncError, PidsyncWarning
 
 __all__ = [
     "Design",
     "InputError",
+    "Law",
     "PidsyncError",
     "PidsyncWarning",
     "Result",
@@ -30,7 +32,7 @@ __all__ = [
     "simulate",
     "sweep",
 ]
-_HOMES = ("errors", "api.scenario", "api.results", "api.actions")
+_HOMES = ("errors", "control.law", "api.scenario", "api.results", "api.actions")
 
 if not TYPE_CHECKING:
 

@@ -24,3 +24,6 @@ ROBOTS, ROBOTS_ALL_LINKED = 10_000, 100
 WITNESSES = 9
 OBSTACLES = 1000
 ASSIGNED_ROBOTS = 10_000
+INPUTS = 20
+# Of a law: the entries of each list or table of states, and its parameters or definitions.
+LAW_ENTRIES, LAW_NAMES = 64, 2000

@@ -25,6 +25,8 @@ _TRANSIENT, _AVERAGED = 8, 60
 _SCATTER, _DRIFT = 0.04, 0.002
 _ROUNDING = 1e-11
 _AGREED = 1e-3
+# So many time constants show a rate.
+_FITTED = 4
 # The peak of a random error may yet be this much higher than any so far.
 _RANDOM_PEAK = 1.6
 
@@ -44,16 +46,21 @@ class Ending(NamedTuple):
 
 
 class LongRun:
-    """`rate` is the predicted decay. It tells how long a transient may last."""
+    """`rate` is the predicted decay. It tells how long a transient may last.
 
-    def __init__(self, scenario: Scenario, plan_for: Callable[[Scenario], Plan], rate: float):
+    With None, the run takes it from its own error as it goes.
+    """
+
+    def __init__(
+        self, scenario: Scenario, plan_for: Callable[[Scenario], Plan], rate: float | None
+    ):
         self.ending: Ending | None = None
         self.t = self.error = self._size = np.zeros(0)
         # The box that the states have stayed in, and how things stand in the latest stretch.
         start = np.reshape(scenario.initial, (-1, scenario.order))
         self.low, self.high, self.last_states = start.min(axis=0), start.max(axis=0), start
         self.is_saturated, self.last_input = False, math.inf
-        self.rate = rate
+        self.rate, self._learns_rate = rate or 0.0, rate is None
         self._scenario, self._plan_for, self._forcing = scenario, plan_for, forcing_of(scenario)
         self._run: SampledRun | None = None
         self._was_steady = False
@@ -69,6 +76,8 @@ class LongRun:
         while not self.ending and (end := max(_FIRST_TICKS, int(run.tick * _LENGTHENING))) <= most:
             effort.report(f"trying the gains from the start, up to t = {end * period:,.0f} s")
             self._add(run, end)
+            if self._learns_rate:
+                self.rate = self.fitted_rate() or 0.0
             self.ending = self._halted(run) if run.halt else self._judged()
         return self.ending
 
@@ -79,6 +88,21 @@ class LongRun:
     def level(self, first: float = 0.5, last: float = 1.0) -> float:
         """The error's root mean square between these shares of the time so far."""
         return math.sqrt(self._mean_squares(np.array([first, last]) * self.reached)[0])
+
+    def fitted_rate(self) -> float | None:
+        """Of the last two thirds before rounding takes over. None unless both of them show it."""
+        above = np.flatnonzero(
+            np.isfinite(self.error) & (self.error > _ROUNDING * (self._size + _ROUNDING))
+        )
+        t, logs = self.t[above], np.log(self.error[above])
+        if len(t) < _BATCHES:
+            return None
+        late, parts = t >= t[-1] / 3, np.searchsorted(t, t[-1] * np.array([1, 2, 3, 4, 5]) / 6)[1:]
+        weights = np.sqrt(np.gradient(t[late])) if late.sum() > 2 else None
+        slope = float(np.polyfit(t[late], logs[late], 1, w=weights)[0]) if late.sum() > 2 else 0.0
+        peaks = np.maximum.reduceat(logs, parts)
+        changes = np.sign(slope) * np.array([peaks[1] - peaks[0], peaks[3] - peaks[2]])
+        return -slope if abs(slope) * t[-1] > _FITTED and changes.min() > 0.1 else None
 
     def below_tolerance_from(self) -> float:
         """The time of the first sample after the last one that was above the tolerance."""
@@ -106,7 +130,7 @@ class LongRun:
     def _judged(self) -> Ending | None:
         settings, forcing, now = self._scenario.settings, self._forcing, self.reached
         span = now - forcing.last_change
-        oldest = self._scenario.delay_ticks * settings.period
+        oldest = (self._scenario.delay_ticks + self._scenario.input_delay_ticks) * settings.period
         if span < max(0.25 * now, 20 * oldest) or (forcing.varies and now < settings.duration):
             return None
         late = self.t >= now - span / 3

@@ -86,7 +86,8 @@ def _is_enough(fits: list[_Fit], slack: float = 1.0) -> bool:
 def _follow(plan: Plan, most: int, guess: float, effort: Effort) -> _Fit:
     scenario, period = plan.scenario, plan.scenario.settings.period
     is_linear = scenario.plant.is_linear
-    recentres = is_linear and scenario.has_equal_agents and not scenario.leader.exists
+    recentres = is_linear and scenario.keeps_agreement and not scenario.leader.exists
+    recentres &= not scenario.has_observer
     recentres &= scenario.settings.control.delay_compensation == "matched"
     run, times, errors = SampledRun(plan, effort, recentres), [], []
     scale, is_common = float(np.linalg.norm(scenario.initial)), False

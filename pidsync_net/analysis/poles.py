@@ -45,7 +45,10 @@ def slowest_pole(loop: WholeLoop, guess: float) -> Decay | None:
     """None if it does not stand out within the work allowed. `guess` is about its rate."""
     _, labels = connected_components(loop.matrix, connection="strong")
     # One block at a time keeps a chain's repeated pole exact.
-    blocks = [np.flatnonzero(labels == x) for x in np.unique(labels[: loop.plant_states])]
+    is_moving = np.arange(len(labels)) < loop.plant_states
+    if loop.has_own_states:
+        is_moving |= (np.bincount(labels)[labels] > 1) | (loop.matrix.diagonal() != 0)
+    blocks = [np.flatnonzero(labels == x) for x in np.unique(labels[is_moving])]
     parts = [(members, loop.matrix[members][:, members]) for members in blocks]
     small = [x for part in parts if len(part[0]) <= _MOST_DENSE for x in _dense(loop, *part)]
     large = [part for part in parts if len(part[0]) > _MOST_DENSE]

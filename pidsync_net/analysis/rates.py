@@ -4,11 +4,24 @@ import math
 import sys
 from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 # In 1/s. A slower change is none.
 NEUTRAL = 1e-7
+SETTLED_SHARE = 0.02
 _COMMON_SHARE = 0.3
 
-Basis = Literal["modes", "free trajectory", "whole loop", "runs", "average links", "typical link"]
+Basis = Literal[
+    "modes",
+    "free trajectory",
+    "whole loop",
+    "runs",
+    "average links",
+    "typical link",
+    "start",
+    "unknown",
+]
 
 
 class Decay(NamedTuple):
@@ -37,3 +50,11 @@ def fastest_rate(period: float) -> float:
 def is_mostly_common(error: float, size: float) -> bool:
     """From the norms of a motion's error and of its states."""
     return error < _COMMON_SHARE * size
+
+
+def settling_time(t: NDArray[np.float64], error: NDArray[np.float64]) -> float | None:
+    """From then on, the error stays within 2% of its peak. None if it never does."""
+    above = np.flatnonzero(error > SETTLED_SHARE * np.fmax.reduce(error, initial=0.0))
+    settled = above[-1] + 1 if len(above) else 0
+    # An error that swings may just happen to be small at the end.
+    return float(t[settled]) if settled < len(t) and t[settled] <= 0.9 * t[-1] else None

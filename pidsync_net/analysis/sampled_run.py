@@ -56,7 +56,7 @@ class SampledRun:
         t, axes = ticks * scenario.settings.period, scenario.settings.agent.axes
         with np.errstate(all="ignore"):
             error = self._error(t, states)
-        inputs = inputs.reshape(*states.shape[:2], axes)
+        inputs = inputs.reshape(*states.shape[:2], plan.program["widths"]["inputs"])
         return Stretch(t, error, states[:, :, : axes * scenario.order], inputs)
 
     def _run(self, simulator: Simulator, end: int) -> list[Array]:

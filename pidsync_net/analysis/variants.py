@@ -12,7 +12,7 @@ from pidsync_net import limits
 from pidsync_net.control.dynamics import PlantSpec
 from pidsync_net.control.models.plant import Array, Plant
 from pidsync_net.control.reference import PathSpec
-from pidsync_net.engine.link_model import Steps
+from pidsync_net.engine.link_model import LOST, Steps
 from pidsync_net.engine.spec import AgentSpec, LinkSpec
 from pidsync_net.scenario.faults import final_ages
 from pidsync_net.scenario.formation import Formation
@@ -93,12 +93,10 @@ def unforced(scenario: Scenario) -> Scenario:
 
 def _homogeneous(plant: Plant) -> Plant:
     """A linear plant less the terms that hold no state."""
-    drift = [f"({x}) - ({re.sub(_STATE, '0', x)})" for x in plant.spec["drift"]]
+    variable = r"\bx\d+\b" if plant.has_companion_form else r"\b[xu]\d+\b"
+    drift = [f"({x}) - ({re.sub(variable, '0', x)})" for x in plant.spec["drift"]]
     spec: PlantSpec = {**plant.spec, "drift": drift}
     return replace(plant, spec=spec)
-
-
-_STATE = re.compile(r"\bx\d+\b")
 
 
 def after_the_last_event(plan: Plan) -> Plan:
@@ -122,7 +120,7 @@ def on_constant_links(plan: Plan, count: int) -> list[Plan]:
         assert link["faults"]
         ages, heard = found[id(links.between(link["source"], agent["name"]))]
         faults, age = link["faults"].copy(), min(ages[which], link["faults"]["oldest_usable"])
-        steady = Steps(ticks=[0], delays=[float(age)])
+        steady = Steps(ticks=[0], delays=[float(age) if heard or not plan.scenario.law else LOST])
         faults.update({"timeline": steady, "longest_delay": age, "trace": None, "stall": 0})
         faults.update({"jitter": 0.0, "to_bad": 0.0, "loss_good": 0.0})
         return {**link, "gains": [heard * gain for gain in link["gains"]], "faults": faults}

@@ -25,7 +25,8 @@ class WholeLoop(NamedTuple):
     """y[k+1] = matrix·y[k]. y begins with the agents' x, and holds all else that a tick keeps.
 
     `reference` weighs the agents into the point that the error is measured from. `root` is the
-    agent that hears nobody, if just one does not.
+    agent that hears nobody, if just one does not. `has_own_states` says that a law or an observer
+    may have motions that no plant takes part in.
     """
 
     matrix: sparse.csr_array
@@ -34,6 +35,7 @@ class WholeLoop(NamedTuple):
     longest_delay: int
     reference: Array
     root: int | None
+    has_own_states: bool
 
     @property
     def plant_states(self) -> int:
@@ -54,7 +56,8 @@ def whole_loop(plans: Sequence[Plan]) -> WholeLoop | None:
     delays = [round(x["faults"]["timeline"]["delays"][0]) for x in links if x["faults"]]
     longest = max(delays, default=plan.common["run_ahead"])
     ends = len(links) // len(plans)
-    if longest * (len(agents) * widths["sample"] + ends * widths["shared"]) > MOST_STATES:
+    pending = sum(agent["input_delay"] for agent in agents) * widths["inputs"]
+    if longest * (len(agents) * widths["sample"] + ends * widths["shared"]) + pending > MOST_STATES:
         return None
     matrix = reduce(operator.add, (_jacobian(each, longest) for each in plans)) / len(plans)
     matrix.eliminate_zeros()
@@ -64,9 +67,10 @@ def whole_loop(plans: Sequence[Plan]) -> WholeLoop | None:
         k for k, agent in enumerate(agents) if not any(any(x["gains"]) for x in agent["links"])
     ]
     root = roots[0] if len(roots) == 1 else None
-    return WholeLoop(
-        matrix, plan.common["period"], widths["state"], longest, _reference(plan), root
-    )
+    scenario, shape = plan.scenario, (plan.common["period"], widths["state"])
+    has_own_states = scenario.law is not None or scenario.has_observer
+    longest += scenario.input_delay_ticks
+    return WholeLoop(matrix, *shape, longest, _reference(plan), root, has_own_states)
 
 
 def _jacobian(plan: Plan, longest: int) -> sparse.csr_array:
@@ -78,16 +82,18 @@ def _jacobian(plan: Plan, longest: int) -> sparse.csr_array:
         select_samples(net.links, range(net.links.count), earlier)
 
     def places(now: int) -> list[tuple[Rows, int]]:
-        found = [
-            (x, row) for x in (net.state, net.memory, net.edge_states) for row in range(len(x))
-        ]
+        tables = net.state, net.memory, net.edge_states, net.estimate
+        found = [(table, row) for table in tables for row in range(len(table))]
+        for agent, delay in enumerate(net.input_delays):
+            slots = ((now - age) & net.input_mask for age in range(1, delay + 1))
+            found += [(net.pending, slot * net.agents + agent) for slot in slots]
         for age in range(1, longest + 1):
             slot = (now - age) & net.ring_mask
             found += [(net.samples, slot * net.senders + agent) for agent in agents]
             found += [(net.shared, slot * net.ends + end) for end in range(net.ends)]
         return found
 
-    variables = count()
+    variables, net.is_observing = count(), [1.0] * len(agents)
     net.state[:] = [(0.0,) * plan.program["widths"]["state"]] * len(agents)
     for table, row in places(tick):
         table[row] = tuple(form(value, {next(variables): 1.0}) for value in table[row])

@@ -23,7 +23,7 @@ from pidsync_net.results.sweep_record import is_sweep
 def design(scenario: Scenario | FilePath) -> Design:
     found = _designed(scenario, is_thorough=True)
     gains, details = np.array(found.gains.values, dtype=float), without_nan(found.as_dict())
-    return Design(gains, found.gain_names, found.prediction.rate, found.delay_margin, details)
+    return Design(gains, found.gain_names, found.rate, found.delay_margin, details)
 
 
 def simulate(scenario: Scenario | FilePath, *, out: FilePath | None = None) -> Result:

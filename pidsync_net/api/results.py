@@ -13,7 +13,8 @@ import pyarrow as pa
 from pidsync_net.api.scenario import FilePath, Scenario
 from pidsync_net.results.exports.arrays import named_arrays
 from pidsync_net.results.exports.formats import export
-from pidsync_net.results.exports.tables import arrow_batch
+from pidsync_net.results.exports.tables import agent_table
+from pidsync_net.results.law_signals import edge_names
 from pidsync_net.results.layout import SCENARIO, SUMMARY, Array, Block
 from pidsync_net.results.recording import open_recording
 from pidsync_net.results.sweep_record import open_sweep
@@ -25,7 +26,7 @@ class Design:
 
     gains: Array
     gain_names: list[str]
-    rate: float
+    rate: float | None
     delay_margin: float | None
     details: dict[str, Any] = field(repr=False)
 
@@ -64,13 +65,28 @@ class Result:
 
     @cached_property
     def u(self) -> Array:
-        """[sample, agent], or [sample, agent, axis] with several axes."""
+        """[sample, agent], then the axis if there are several, and then the input likewise."""
         return self._array("u")
+
+    @cached_property
+    def law(self) -> dict[str, Array]:
+        """A law's states by name, as [sample, agent], and its edge states as [sample, edge].
+
+        The axis follows if there are several. Under a trigger, "sent" counts the messages so far.
+        """
+        layout = self._recording.layout
+        names = *layout.law_states, *["sent"] * layout.has_trigger, *layout.edge_states
+        return {name: self._array(name) for name in names}
+
+    @property
+    def edges(self) -> list[list[str]]:
+        """The sender and the receiver of each edge in `law`."""
+        return edge_names(self._recording.layout)
 
     def table(self) -> pa.Table:
         """The columns of the CSV export. `.to_pandas()` makes it a DataFrame."""
-        layout = self._recording.layout
-        return pa.Table.from_batches([arrow_batch(block, layout) for block in self._blocks()])
+        table = agent_table(self._recording.layout)
+        return pa.Table.from_batches([*map(table.arrow_batch, self._blocks())])
 
     def export(self, path: FilePath) -> None:
         """To .csv, .parquet, .npz, .mat or .mcap, without holding the recording in memory."""

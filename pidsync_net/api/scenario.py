@@ -10,6 +10,7 @@ from pidsync_net.api.values import plain, table_of
 from pidsync_net.errors import InputError
 from pidsync_net.files.output import require_place
 from pidsync_net.gains import design as gain_design
+from pidsync_net.gains import designer
 from pidsync_net.results.folder import write_scenario
 from pidsync_net.scenario import scenario as checked
 from pidsync_net.scenario.building import build_scenario, load_scenario
@@ -21,13 +22,15 @@ class Scenario:
     """The keys of a scenario file, checked at once. Its tables are dicts.
 
     `network` may also be a networkx graph, an adjacency or Laplacian matrix, a list of edges, a
-    file, or a generator such as "ring:10". `agent` may also be a model's name or a StateSpace.
+    file, or a generator such as "ring:10". `agent` may also be a model's name or a StateSpace,
+    and `law` a `Law`.
     """
 
     def __init__(self, *, network: Any, agent: Any, **keys: Any) -> None:
         notices: list[str] = []
         given = {"network": network, "agent": agent, **keys}
-        document = {k: table_of(k, x, notices) for k, x in given.items() if x is not None}
+        has_law = keys.get("law") is not None
+        document = {k: table_of(k, x, notices, has_law) for k, x in given.items() if x is not None}
         self._checked = build_scenario(document, Path("scenario"), (), notices)
 
     @classmethod
@@ -43,8 +46,8 @@ class Scenario:
     def with_changes(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values for dotted keys, as in {"link.delay": "40ms"}."""
         notices: list[str] = []
-        overrides = [(key, table_of(key, value, notices)) for key, value in changes.items()]
-        old = self._checked
+        old, has_law = self._checked, bool(self._checked.law or "law" in changes)
+        overrides = [(key, table_of(key, x, notices, has_law)) for key, x in changes.items()]
         return self._of(build_scenario(old.document, old.source, overrides, notices, "key"))
 
     @property
@@ -66,7 +69,7 @@ class Scenario:
 
     @cached_property
     def _design(self) -> gain_design.Design:
-        return gain_design.design(self._checked)
+        return designer.design(self._checked)
 
     def __repr__(self) -> str:
         content = self._checked

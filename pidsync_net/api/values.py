@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pidsync_net.api.laws import law_table
+from pidsync_net.control.law import Law
 from pidsync_net.errors import InputError, excerpt, located
 from pidsync_net.scenario.document import Document
 from pidsync_net.scenario.network import as_edges
@@ -30,21 +32,27 @@ def plain(value: Any) -> Any:
     return value
 
 
-def table_of(key: str, value: Any, notices: list[str]) -> Any:
+def table_of(key: str, value: Any, notices: list[str], has_law: bool) -> Any:
     with located(key):
+        if isinstance(value, type) and issubclass(value, Law):
+            raise InputError(f"{value.__name__} is a class. Give an instance: {value.__name__}().")
+        if key == "law" and isinstance(value, Law):
+            return lambda plant: law_table(value, plant)
         if key == "network":
-            return _network(value, notices)
+            return _network(value, notices, has_law)
         return _agent(value) if key == "agent" else plain(value)
 
 
-def _network(value: Any, notices: list[str]) -> Document:
+def _network(value: Any, notices: list[str], signed: bool) -> Document:
     if not isinstance(value, Mapping):
         value = {"edges" if isinstance(value, list | tuple) else "topology": value}
     keys, graph = plain({**value, "topology": None}), value.get("topology")
     if graph is None or isinstance(graph, str | os.PathLike):
         return dict(plain(value))
     given = validate(keys, NetworkTable)
-    reading = Reading(given.directed, given.transpose, weight=given.weight, notices=notices)
+    reading = Reading(
+        given.directed, given.transpose, weight=given.weight, signed=signed, notices=notices
+    )
     read = _graph(graph, reading)
     return {**keys, "edges": as_edges(read), "directed": read.directed}
 
@@ -84,6 +92,5 @@ def _state_space(model: Any) -> Document:
         )
     if getattr(model, "dt", None):
         raise InputError("the system is in discrete time. Give the continuous one, and `period`.")
-    if np.shape(model.B)[1] != 1:
-        raise InputError(f"the system has {np.shape(model.B)[1]} inputs. Give it one.")
-    return {"A": np.asarray(model.A, dtype=float), "b": np.asarray(model.B, dtype=float)[:, 0]}
+    a, b = (np.asarray(matrix, dtype=float) for matrix in (model.A, model.B))
+    return {"A": a, "b": b[:, 0]} if b.shape[1] == 1 else {"A": a, "B": b}

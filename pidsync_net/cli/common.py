@@ -66,7 +66,7 @@ def designed(scenario: "Scenario", is_thorough: bool = False) -> "Design":
     """With its analysis done, behind a progress display if that takes long."""
     from pidsync_net.analysis.effort import Effort
     from pidsync_net.cli.progress import patience_bar
-    from pidsync_net.gains.design import design
+    from pidsync_net.gains.designer import design
 
     with patience_bar() as report:
         found = design(scenario, Effort(report=report))

@@ -31,6 +31,7 @@ _BASES = {
     "runs": " from runs of the unforced loop under the links' faults",
     "average links": " from the whole loop, with each link at its mean age",
     "typical link": " roughly, as if all agents and links were alike",
+    "start": " from a run of the unforced loop, from the scenario's own start",
 }
 _DOUBTS = {
     "external": "an external plant need not behave like its model",
@@ -62,6 +63,8 @@ def design(path: Path, overrides: Sequence[str], as_json: bool) -> None:
 
 
 def named_gains(design: "Design") -> str:
+    if law := design.scenario.law:
+        return _named([*law.table.params], [*law.table.params.values()]) or "none"
     return _named(design.gain_names, design.gains.values)
 
 
@@ -78,15 +81,20 @@ def _network(design: "Design") -> Fields:
         text += ", of the Laplacian grounded at the leader"
     if spectrum.modes.dtype.kind == "c":
         text += "; these are real parts, and the analysis uses the complex values"
+    if any(weight < 0 for *_, weight in graph.edges):
+        text += ", with the weights' signs left out"
     if not spectrum.complete:
         text += (
             f". Only these two were computed: the design is checked at {len(spectrum.modes)} "
             "points between them, not at every eigenvalue"
         )
     edges = "directed edges" if graph.directed else "edges"
-    kind = "nonlinear" if plant.coefficients is None else "linear"
-    about = f"{kind}, of order {plant.order}"
-    if plant.spec["transform"] != state_names(plant.order):
+    is_linear = plant.coefficients is not None or plant.is_linear_and_constant
+    about = f"{'linear' if is_linear else 'nonlinear'}, of order {plant.order}"
+    about += f", with {plant.inputs} inputs" * (plant.inputs > 1)
+    if design.scenario.has_mixed_models:
+        about += ", in several models"
+    elif design.scenario.runs_pid and plant.spec["transform"] != state_names(plant.order):
         about += f", with z1 = {plant.spec['transform'][0]} and input gain {plant.spec['gain']}"
         about = re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", about)
     return [
@@ -96,10 +104,22 @@ def _network(design: "Design") -> Fields:
         ),
         ("Spectrum", text),
         ("Plant", about),
+        *_observer(design),
     ]
 
 
+def _observer(design: "Design") -> Fields:
+    from pidsync_net.scenario.observers import observer_rate
+
+    if not design.scenario.has_observer:
+        return []
+    return [("Observer", f"from x1, with poles from -{observer_rate(design.scenario):g}/s on")]
+
+
 def _gains(design: "Design") -> Fields:
+    if law := design.scenario.law:
+        about = f"your own, {'linear' if law.is_linear else 'nonlinear'}"
+        return [("", ""), ("Law", about + f", with {named_gains(design)}" * bool(law.table.params))]
     method, gains, choices = design.method, named_gains(design), design.gains.choices
     if choices is not None and method != "tuned":
         fractions = ", ".join(f"{each:.4g}" for each in choices.fractions)
@@ -125,8 +145,10 @@ def _prediction(design: "Design") -> Fields:
 
     prediction, scenario = design.prediction, design.scenario
     period, name = scenario.settings.period, scenario.settings.control.delay_compensation
-    basis = ("exact" if prediction.exact else "estimated") + _BASES[prediction.decay.basis]
-    if scenario.restraints:
+    basis = "from a run from the scenario's own start"
+    if design.rate is not None:
+        basis = ("exact" if prediction.exact else "estimated") + _BASES[prediction.decay.basis]
+    if scenario.restraints and design.rate is not None:
         basis += ", while no input is cut short"
     delay = format_seconds(scenario.delay_ticks * period)
     if not scenario.has_one_constant_delay:
@@ -138,7 +160,7 @@ def _prediction(design: "Design") -> Fields:
         ("", ""),
         ("Prediction", f"{basis}; period {format_seconds(period)}, delay {delay}, {name}"),
         ("Outlook", _outlook(design)),
-        ("Rate", f"{prediction.rate:.4g}/s{trend}"),
+        ("Rate", "unknown" if design.rate is None else f"{design.rate:.4g}/s{trend}"),
     ]
     if growth := prediction.within_reach(prediction.decay.common_growth):
         fields.append(("Common motion", f"grows at {growth:.4g}/s"))
@@ -146,7 +168,15 @@ def _prediction(design: "Design") -> Fields:
         fields.append(("Settling time", f"{format_seconds(design.settling_time)}, to 2%"))
     if design.amplification is not None:
         fields.append(("Amplification", f"{design.amplification.peak:.4g} from agent to agent"))
-    if design.method != "uncoupled":
+    if not scenario.runs_pid and design.method != "uncoupled":
+        lacking = (
+            "none: the error does not decay with no delay" if design.margin.is_exact else "unknown"
+        )
+        is_tried = design.delay_margin is not None and not design.margin.is_exact
+        fields.append(
+            ("Delay margin", limit(design.delay_margin, lacking) + " (estimated)" * is_tried)
+        )
+    elif design.method != "uncoupled":
         margin = limit(design.delay_margin, "none: unstable even with no delay")
         is_guessed = prediction.exact and not design.margin.is_exact
         fields += [
@@ -188,7 +218,7 @@ def _outlook(design: "Design") -> str:
 
 
 def _proofs(design: "Design") -> Fields:
-    if design.method == "uncoupled":
+    if design.method == "uncoupled" or not design.scenario.runs_pid:
         return []
     fields = [("", "")]
     for key, label in (("theorem1", "Theorem 1"), ("small_gain", "Small gain")):

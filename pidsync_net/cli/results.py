@@ -35,10 +35,14 @@ def export(folder: Path, target: Path, as_json: bool) -> None:
         warn(
             [f"The run ended early: it holds {samples:,} of {layout.samples:,} samples per agent."]
         )
+    beside = formats.edges_file(recording, target)
     if as_json:
-        print_json({"out": str(target), "rows": samples * len(layout.kept_agents) * layout.axes})
+        rows = samples * len(layout.kept_agents) * layout.axes
+        print_json({"out": str(target), "rows": rows} | ({"edges": str(beside)} if beside else {}))
     else:
         click.echo(f"Wrote {samples:,} samples of {len(layout.kept_agents):,} agents to {target}")
+        if beside:
+            click.echo(f"Wrote the law's edge states to {beside}")
 
 
 @click.command()

@@ -99,7 +99,10 @@ def sweep(
                 "Points",
                 f"{len(points):,}{earlier}: " + "; ".join(f"{n:,} {x}" for x, n in counts.items()),
             ),
-            ("Gains", "designed for each point" if redesign else named_gains(base)),
+            (
+                "Law" if base.scenario.law else "Gains",
+                "designed for each point" if redesign else named_gains(base),
+            ),
             ("Results", f"{folder.path} (table.csv, figure.png)"),
         ]
     )
@@ -141,7 +144,7 @@ def margin(
     _print_results(["link.delay", "run for"], cells, found["trials"])
     common.print_fields(
         [
-            ("Gains", named_gains(base)),
+            ("Law" if base.scenario.law else "Gains", named_gains(base)),
             ("Measured", _measured(found)),
             ("Predicted", _predicted(base)),
         ]
@@ -164,6 +167,8 @@ def _predicted(base: "Design") -> str:
     from pidsync_net.scenario.times import format_seconds
 
     limit = base.predicted_link_delay
+    if limit is None and not base.scenario.runs_pid and not base.margin.is_exact:
+        return "unknown"
     text = (
         "unstable"
         if limit is None

@@ -39,7 +39,7 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
         *_link_fields(summary["links"], summary["timing"]),
         *_cluster_fields(summary),
         *_cause_field(summary),
-        ("Gains", f"{named_gains(design)} ({design.method})"),
+        *_law_fields(design, summary),
         (
             "Ran",
             f"{summary['agents']:,} {agents}, {summary['ticks']:,} ticks in "
@@ -47,6 +47,14 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
         ),
         ("Results", summary["out"]),
     ]
+
+
+def _law_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if (law := design.scenario.law) is None:
+        return [("Gains", f"{named_gains(design)} ({design.method})")]
+    sent = [("Sent", f"a message in {100 * summary['sent_share']:.3g}% of agent-ticks")]
+    about = "your own" + f", with {named_gains(design)}" * bool(law.table.params)
+    return [*sent * bool(law.form.trigger), ("Law", about)]
 
 
 def _fleet_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -64,7 +64,10 @@ def _read(source: str, keys: dict[str, Any], notices: list[str]) -> "Graph":
         for key, value in keys.items():
             set_key(document, f"network.{key}", value)
         settings = validate(document, Settings)
-        return resolve_graph(settings.network, path.parent, settings.seed, notices)
+        is_signed = settings.law is not None
+        return resolve_graph(
+            settings.network, path.parent, settings.seed, notices, is_signed
+        ).unsigned()
 
 
 def _draw(graph: "Graph", title: str, target: Path) -> None:

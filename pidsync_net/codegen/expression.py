@@ -5,6 +5,7 @@ import math
 import operator
 import warnings
 from collections.abc import Callable, Collection, Mapping
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 from pidsync_net import limits
@@ -51,6 +52,11 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "max": max,
 }
 _TWO_ARGUMENTS = {"pow", "atan2", "min", "max"}
+# What a law may choose by, in where(condition, a, b).
+CONDITIONS = {"<", "<=", "==", "and", "or"}
+_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.Gt: "<", ast.GtE: "<="}
+# Where agents have different models, if_model(flag, a) is a for those whose flag is set, or else 0.
+IF_MODEL, MODEL_FLAG = "if_model", "_model"
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
 # ^ is replaced in the text, since Python's own ^ binds more loosely than +.
 _SPELLINGS = str.maketrans(
@@ -59,7 +65,7 @@ _SPELLINGS = str.maketrans(
 _TOO_DEEP = f"the expression nests deeper than the limit of {limits.EXPRESSION_DEPTH}. Simplify it."
 
 
-def parse(text: str, names: Collection[str]) -> Tree:
+def parse(text: str, names: Collection[str], may_choose: bool = False) -> Tree:
     """The tree of `text`, which may use `names`. Parts made of numbers alone are worked out."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
@@ -77,15 +83,18 @@ def parse(text: str, names: Collection[str]) -> Tree:
             f"{excerpt(text)} is not an expression. Check its brackets, and write products "
             "with *, as in 2*x1."
         ) from None
-    return _tree(parsed.body, names, 0)
+    return _tree(parsed.body, names, 0, may_choose)
 
 
-def _tree(node: ast.expr, names: Collection[str], depth: int) -> Tree:
+def _tree(node: ast.expr, names: Collection[str], depth: int, may_choose: bool) -> Tree:
     if depth > limits.EXPRESSION_DEPTH:
         raise InputError(_TOO_DEEP)
 
+    def part(each: ast.expr) -> Tree:
+        return _tree(each, names, depth + 1, may_choose)
+
     def call(name: str, *arguments: ast.expr) -> Tree:
-        return _folded(name, tuple(_tree(each, names, depth + 1) for each in arguments), node)
+        return _folded(name, tuple(map(part, arguments)), node)
 
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
@@ -101,9 +110,17 @@ def _tree(node: ast.expr, names: Collection[str], depth: int) -> Tree:
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return call("negate", operand)
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-            return _tree(operand, names, depth + 1)
+            return part(operand)
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
             return call(_BINARY[type(op)], left, right)
+        case ast.Call(func=ast.Name(id="where"), args=[test, a, b], keywords=[]) if may_choose:
+            return Call("where", (_condition(test, part, depth), part(a), part(b)))
+        case ast.Call(func=ast.Name(id="where")) | ast.Compare() | ast.IfExp() if may_choose:
+            raise InputError(f"{_quote(node)} is no choice. Write one as where(x1 > 0, a, b).")
+        case ast.Call(func=ast.Name(id=name), args=[ast.Name(id=flag), a]) if (
+            name == IF_MODEL and flag.startswith(MODEL_FLAG) and flag in names
+        ):
+            return Call(name, (flag, part(a)))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name not in FUNCTIONS:
                 raise InputError(f"'{name}' is not a function. {suggestion(name, FUNCTIONS)}")
@@ -114,6 +131,23 @@ def _tree(node: ast.expr, names: Collection[str], depth: int) -> Tree:
     raise InputError(
         f"{_quote(node)} is not allowed in an expression. Use numbers with a decimal point, "
         "names, + - * / ^, brackets, and functions such as sin(x1)."
+    )
+
+
+def _condition(node: ast.expr, part: Callable[[ast.expr], Tree], depth: int) -> Tree:
+    match node:
+        case ast.Compare(left=a, ops=[op], comparators=[b]) if type(op) in _COMPARISONS:
+            ends = (b, a) if isinstance(op, ast.Gt | ast.GtE) else (a, b)
+            return Call(_COMPARISONS[type(op)], tuple(map(part, ends)))
+        case ast.BoolOp(op=op, values=values):
+            if (depth := depth + len(values)) > limits.EXPRESSION_DEPTH:
+                raise InputError(_TOO_DEEP)
+            name = "and" if isinstance(op, ast.And) else "or"
+            tests = (_condition(each, part, depth) for each in values)
+            return reduce(lambda a, b: Call(name, (a, b)), tests)
+    raise InputError(
+        f"{_quote(node)} is no condition. Compare two values with <, <=, ==, >= or >, and join "
+        "such tests with `and` or `or`."
     )
 
 

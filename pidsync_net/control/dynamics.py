@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -15,13 +15,17 @@ from pidsync_net.control.integrator import runge_kutta_step
 
 
 class PlantSpec(TypedDict):
-    """Each text is an expression in t, x1..xn and the names in `params`. `gain` is g."""
+    """Each text is an expression in t, x1..xn and the names in `params`. `gain` is g.
+
+    A plant with no companion form has no `transform`. Its `drift` is all of x', in u1..um too.
+    """
 
     drift: list[str]
     input: list[str]
     transform: list[str]
     gain: str
     params: dict[str, float]
+    inputs: NotRequired[int]
 
 
 class Equations(NamedTuple):
@@ -32,15 +36,21 @@ class Equations(NamedTuple):
     transform: tuple[Tree, ...]
     gain: Tree
     params: tuple[str, ...]
+    inputs: int
 
 
 def state_names(order: int) -> list[str]:
     return [f"x{k}" for k in range(1, order + 1)]
 
 
+def input_names(plant: PlantSpec) -> list[str]:
+    """Those that its texts may use."""
+    return [f"u{k}" for k in range(1, plant.get("inputs", 0) + 1)]
+
+
 def equations_of(plant: PlantSpec, numbers: list[float] | None = None) -> Equations:
     """With a list, the numbers are moved there, but for a bare 0 or 1, which is structure."""
-    names = ["t", *state_names(len(plant["drift"])), *plant["params"]]
+    names = ["t", *state_names(len(plant["drift"])), *plant["params"], *input_names(plant)]
 
     def tree(text: str) -> Tree:
         parsed = parse(text, names)
@@ -54,19 +64,21 @@ def equations_of(plant: PlantSpec, numbers: list[float] | None = None) -> Equati
         transform=tuple(map(tree, plant["transform"])),
         gain=tree(plant["gain"]),
         params=tuple(plant["params"]),
+        inputs=plant.get("inputs", 1),
     )
 
 
 class Dynamics:
     """One axis of a plant. `values` holds what its equations name, besides t and x."""
 
-    inputs = 1
-
     def __init__(self, equations: Equations, values: Mapping[str, Scalar]) -> None:
         self.equations, self.values = equations, values
-        self.order = len(equations.drift)
+        self.order, self.inputs = len(equations.drift), equations.inputs
 
     def derivative(self, t: Scalar, x: Vector, u: Vector) -> Vector:
+        if not self.equations.transform:
+            inputs = {f"u{k}": value for k, value in enumerate(u, 1)}
+            return vector(map(self._at(t, x, **inputs), self.equations.drift))
         at = self._at(t, x)
         return vector(
             at(drift) if column == 0.0 else at(drift) + at(column) * u[0]
@@ -84,8 +96,9 @@ class Dynamics:
         """g, in zn' = f + g·u."""
         return self._at(t, x)(self.equations.gain)
 
-    def _at(self, t: Scalar, x: Vector) -> Callable[[Tree], Scalar]:
-        values = {**self.values, "t": t, **dict(zip(state_names(self.order), x, strict=True))}
+    def _at(self, t: Scalar, x: Vector, **inputs: Scalar) -> Callable[[Tree], Scalar]:
+        values = {**self.values, "t": t, **inputs}
+        values |= zip(state_names(self.order), x, strict=True)
         return lambda tree: value_of(tree, values)
 
 

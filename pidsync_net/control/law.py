@@ -1,58 +1,88 @@
-"""What a control law is: three functions for one axis of one agent."""
+"""What a control law is: a few functions for one axis of one agent."""
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from pidsync_net.codegen.maths import Scalar, Vector
-from pidsync_net.control.dynamics import Dynamics
-
-NO_STATES: Vector = np.empty(0)
-# They are added to the sum one after the other. Each is a number, or a vector for several sums.
-Terms = list[Scalar | Vector]
 
 
 class Agent(NamedTuple):
-    """What an agent knows of itself: the time, its measured state, the law's states, and g."""
+    """What an agent knows of itself. `degree` counts the neighbours that this tick can use."""
 
     t: Scalar
     x: Vector
     states: Vector
+    params: Mapping[str, Scalar]
+    degree: Scalar
     input_gain: Scalar
 
 
 class Link(NamedTuple):
-    """The gains and the law's states on the link from one neighbour."""
+    """What an agent knows of the link from one neighbour."""
 
-    gains: Vector
+    t: Scalar
+    weight: Any
     states: Vector
+    params: Mapping[str, Scalar]
 
 
-class Law(ABC):
-    """In a tick, an agent sends its `message`, sums `edge` over its usable neighbours, and applies
-    `control`. Then each state takes one forward Euler step along the rate that was returned for it.
+class Summands(list[Scalar]):
+    """A term in parts, which are added to the sum one after the other."""
 
-    The methods are traced, so they choose with `where` and never with `if` on a value.
+
+class Law:
+    """A control law, in numpy arithmetic. Give an instance as the `law` of a `Scenario`.
+
+    In a tick, an agent sends its `message`, sums `edge` over its usable neighbours, and applies
+    `control`. Then each state takes one forward Euler step along its rate. The methods are called
+    once, with symbols in place of numbers, so they choose with `np.where` and not with `if`. Each
+    returns a number or a flat sequence of them.
+
+    Attributes
+    ----------
+    params : dict
+        Constants by name, which a sweep can vary as ``law.params.NAME``.
+    states, edge_states : dict
+        The first value of each state of an agent, and of a link into it, by name.
+
+    Notes
+    -----
+    `agent` has the time `t`, the measured state `x` of shape (n,), its `states` in their order, and
+    `params`: the law's and its own. In `control` and `rates` it also has `degree`. `link` has `t`,
+    the edge's `weight`, its `states`, and `params`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Kuramoto(Law):
+    ...     def edge(self, own, other, link):
+    ...         return link.weight * np.sin(other - own)
     """
 
-    initial_states: tuple[float, ...] = ()
-    initial_edge_states: tuple[float, ...] = ()
-    # Whether the edge states are a chain of integrals whose last rate changes sign with the
-    # direction. They then rest at a limit, and an edge's two ends can share them.
-    has_integrals = False
+    params: Mapping[str, float] = {}
+    states: Mapping[str, float] = {}
+    edge_states: Mapping[str, float] = {}
 
-    def __init__(self, plant: Dynamics, integral_order: int) -> None:
-        self.plant, self.integral_order = plant, integral_order
+    def message(self, agent: Agent) -> Any:
+        """What the neighbours get. By default it is x."""
+        return agent.x
 
-    @abstractmethod
-    def message(self, agent: Agent) -> Vector:
-        """What the neighbours get."""
+    def edge(self, own: Vector, other: Vector, link: Link) -> Any:
+        """What one neighbour adds to each sum, from the two messages."""
+        return ()
 
-    @abstractmethod
-    def edge(self, own: Vector, other: Vector, link: Link) -> tuple[Terms, Vector]:
-        """What one neighbour adds to the sum, from the two messages, and the edge states' rates."""
+    def control(self, agent: Agent, total: Vector) -> Any:
+        """The plant's inputs, from the sums. By default they are the sums."""
+        return total
 
-    @abstractmethod
-    def control(self, agent: Agent, total: Vector) -> tuple[Vector, Vector]:
-        """The inputs, from the sum of the terms, and the rates of the law's states."""
+    def rates(self, agent: Agent, total: Vector) -> Any:
+        """The derivative of each of `states`."""
+        return ()
+
+    def edge_rates(self, own: Vector, other: Vector, link: Link) -> Any:
+        """The derivative of each of `edge_states`."""
+        return ()
+
+    def trigger(self, agent: Agent, message: Vector, last: Vector) -> Any:
+        """A message is sent only while this is above 0. With None, each is sent."""
+        return None

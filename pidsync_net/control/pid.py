@@ -15,36 +15,33 @@ the matrix L_k, as in the proof. And g divides all of ũ, not only its first sum
 
 from pidsync_net.codegen.maths import Vector, vector
 from pidsync_net.control.dynamics import Dynamics
-from pidsync_net.control.law import NO_STATES, Agent, Law, Link, Terms
+from pidsync_net.control.law import Agent, Law, Link, Summands
 
 
 class PID(Law):
-    """A link's gains are l·l_I,mij for m = h down to 1, and then l·l_PD,kij for k = 1 to n.
+    """A link's weight is a row: l·l_I,mij for m = h down to 1, and then l·l_PD,kij for k = 1 to n.
 
-    Its states are the integrals, in the same order as their gains.
+    Its states are the integrals, in the same order.
     """
 
     def __init__(self, plant: Dynamics, integral_order: int) -> None:
-        super().__init__(plant, integral_order)
-        self.initial_edge_states = (0.0,) * integral_order
-        self.has_integrals = integral_order > 0
+        self.plant, self.h = plant, integral_order
+        self.edge_states = {f"I{m}": 0.0 for m in range(integral_order, 0, -1)}
 
     def message(self, agent: Agent) -> Vector:
         """z_i = T(x_i)."""
         return self.plant.to_companion(agent.x)
 
-    def edge(self, own: Vector, other: Vector, link: Link) -> tuple[Terms, Vector]:
-        """The terms of ũ_i for one neighbour j."""
-        h = self.integral_order
-        l_i, l_pd = link.gains[:h], link.gains[h:]
-        error, integrals = other - own, link.states  # z_j - z_i, and ∫^(h) to ∫^(1) of its first
+    def edge(self, own: Vector, other: Vector, link: Link) -> Summands:
+        """The terms of ũ_i for one neighbour j: one for each k, and then the sum over m."""
+        l_i, l_pd = link.weight[: self.h], link.weight[self.h :]
+        return Summands([*(l_pd * (other - own)), l_i @ link.states])
 
-        terms = [*(l_pd * error), l_i @ integrals]  # One for each k, and then the sum over m.
+    def edge_rates(self, own: Vector, other: Vector, link: Link) -> Vector:
+        """The rate of ∫^(m) is ∫^(m-1), and that of ∫^(1) is z_j1 - z_i1."""
+        return vector([*link.states, other[0] - own[0]])[1:]
 
-        # The rate of ∫^(m) is ∫^(m-1), and that of ∫^(1) is z_j1 - z_i1.
-        rates = vector([*integrals, error[0]])[1:]
-        return terms, rates
-
-    def control(self, agent: Agent, total: Vector) -> tuple[Vector, Vector]:
+    def control(self, agent: Agent, total: Vector) -> Vector:
         """u_i = ũ_i / g."""
-        return total / agent.input_gain, NO_STATES
+        u: Vector = total / agent.input_gain
+        return u

@@ -4,6 +4,8 @@ That point moves like a single integrator on each axis. The pose is its x and y,
 """
 
 import math
+from collections.abc import Iterable
+from itertools import islice
 from typing import NamedTuple
 
 from pidsync_net.codegen.maths import Scalar, Vector, cos, divide, maximum, sin, vector, where
@@ -13,6 +15,11 @@ class Unicycle(NamedTuple):
     look_ahead: Scalar
     max_speed: Scalar
     max_turn_rate: Scalar
+
+    @classmethod
+    def of(cls, params: Iterable[Scalar]) -> "Unicycle":
+        """From an agent's parameters, which go on with any that only its law uses."""
+        return cls(*islice(params, 3))
 
     def wheel_command(self, heading: Scalar, velocity: Vector) -> Vector:
         """The speed and the turn rate that give the point this velocity."""

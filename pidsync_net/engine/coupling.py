@@ -18,6 +18,7 @@ def build_edge_sum(program: Program, code: dict[str, Any]) -> Stage:
         bool(correct),
         bool(age_corrections),
     )
+    is_sparse = program["is_sparse"]
     nothing_shared = (0.0,) * program["widths"]["shared"]
 
     def predicted(net: Network, agent: int, link: int, sample: Row, stamp: int, tick: int) -> Row:
@@ -57,6 +58,8 @@ def build_edge_sum(program: Program, code: dict[str, Any]) -> Stage:
                 agent, then = net.receiver[link], (stamp & net.ring_mask) * net.senders
                 own = net.samples[(then if is_matched else now) + agent]
                 other, shared = net.samples[then + net.source[link]], nothing_shared
+                if is_sparse:
+                    other = net.held[link]
                 if predicts:
                     other = predicted(net, agent, link, other, stamp, tick)
                 if shares_integrals:

@@ -1,7 +1,6 @@
 """The safety filter's functions of the program. engine/collision_avoidance.py calls them."""
 
 import math
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from pidsync_net.codegen.maths import Scalar, Vector, all_of, minimum, norm, vector, where
 from pidsync_net.control import safety, steering
-from pidsync_net.control.law import Law
 from pidsync_net.control.limits import (
     saturation_excess,
     scale_to_length,
@@ -22,10 +20,6 @@ from pidsync_net.engine.structure import Structure
 
 Values = list[Scalar]
 
-FUNCTIONS = (
-    *("intend", "is_near", "robot_threat", "obstacle_threat", "wish", "shortfall", "along_normal"),
-    *("retreat", "holds_goal", "stands", "detour", "within_top_speed", "allowed_share", "drive"),
-)
 # Robots aim to stay this share of the radius clear of what the guarantee needs.
 _COMFORT = 0.02
 
@@ -33,15 +27,15 @@ _COMFORT = 0.02
 class FilterMaths:
     """A `velocity` is w, that of the stop point."""
 
-    def __init__(self, structure: Structure, law: Callable[[Vector, Vector], Law]) -> None:
-        self._layout, self._law = structure, law
+    def __init__(self, structure: Structure) -> None:
+        self._layout = structure
 
     def intend(
         self, t: Scalar, common: Vector, constants: Vector, memory: Vector,
         measured: Vector, inputs: Vector, disturbed: Vector, substeps: Scalar,
     ) -> Values:  # fmt: skip
         """Where the robot is, what the law wants, and the inputs u = at_rest + per_speed·w."""
-        layout, plant = self._layout, self._law(common, constants).plant
+        layout, plant = self._layout, self._layout.plant_for(common, constants)
         shared, own = layout.common.split(common), layout.constants.split(constants)
         x, kept = layout.x_of(measured), layout.memory.split(memory)
         drift = vector(plant.derivative(t, each, np.zeros(1))[-1] for each in x)
@@ -210,7 +204,7 @@ class FilterMaths:
         if layout.is_limited:
             share = share_within(at_rest, change, [own.input_limit] * layout.axes)
         if layout.is_wheeled:
-            wheels = Unicycle(*own.params)
+            wheels = Unicycle.of(own.params)
             base, step = (wheels.wheel_command(state[-1], u) for u in (at_rest, change))
             share = minimum(share, share_within(base, step, wheels[1:]))
         inputs: Vector = at_rest + share * change
@@ -257,7 +251,7 @@ class FilterMaths:
         """A wheeled robot's point moves on an arc, which leaves the straight step by this share."""
         if not self._layout.is_wheeled:
             return 0.0
-        turn_rate = Unicycle(*self._layout.constants.split(constants).params).max_turn_rate
+        turn_rate = Unicycle.of(self._layout.constants.split(constants).params).max_turn_rate
         return 0.5 * turn_rate * self._layout.common.split(common).period
 
     def _segment(self, parts: SimpleNamespace) -> Segment:

@@ -23,6 +23,8 @@ class Output:
     states: Annotated[Rows, "state"]
     inputs: Annotated[Rows, "inputs"]
     marks: Int32s
+    signals: Annotated[Rows, "signals"]
+    edge_signals: Annotated[Rows, "edge_states"]
     # By tick and then link, for every tick, if wanted.
     has_links: bool
     ages: Int32s
@@ -36,6 +38,7 @@ Kernel = Callable[[Network, Output, int, int, int, int], int]
 def build_kernel(program: Program, stages: Tick) -> Kernel:
     publish, update, advance, *_ = stages
     has_faults, has_filter = program["has_faults"], "drive" in program["functions"]
+    has_signals, records_edges = "signals" in program["functions"], program["records_edges"]
 
     def record(net: Network, output: Output, agents: range, tick: int) -> None:
         row = output.row_of[tick - output.first_tick] * net.agents
@@ -44,6 +47,12 @@ def build_kernel(program: Program, stages: Tick) -> Kernel:
             output.inputs[row + agent] = net.inputs[agent]
             if has_filter:
                 output.marks[row + agent] = net.filter.marks[agent]
+            if has_signals:
+                output.signals[row + agent] = net.signals[agent]
+        if records_edges:
+            row = output.row_of[tick - output.first_tick] * net.first_link[net.agents]
+            for link in links_into(net, agents):
+                output.edge_signals[row + link] = net.edge_signals[link]
         if has_faults and output.has_links:
             row = (tick - output.first_tick) * net.links.count
             for link in links_into(net, agents):

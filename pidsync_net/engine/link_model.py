@@ -13,6 +13,8 @@ from pidsync_net.engine.buffers import Repeat, last_not_after, repeated, ring_si
 from pidsync_net.engine.random_numbers import seed_at, uniform
 
 NO_SAMPLE = LOST = -1
+# A stamp that no run reaches.
+NEVER = 2**62
 _BURST, _LOSS, _JITTER = 0x1234567, 0x3456789, 0x56789AB
 
 

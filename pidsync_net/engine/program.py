@@ -7,10 +7,13 @@ from pidsync_net.codegen.checker import check_function
 from pidsync_net.codegen.function import Function, Shape
 
 # Each function's arguments and results. A name in `Program.widths` is a row, and any other a float.
-# A scenario's program has those that it needs. agent_maths.py and filter_maths.py explain them.
+# A scenario's program has those that it needs. The *_maths.py files explain them.
 SIGNATURES = {
     "measure": "state constants uniforms -> state",
+    "observe": "constants state state flag -> state state",
     "place": "t common constants offset offset share pace piece -> place",
+    "trigger": "t common constants memory state state place -> memory",
+    "signals": "memory -> signals",
     "message": "t common constants memory state state place -> sample",
     "leader": "t common constants piece -> sample",
     "share": "is_deaf memory edge_states -> shared",
@@ -45,7 +48,7 @@ SIGNATURES = {
 ROWS = (
     *("common", "constants", "memory", "state", "inputs", "offset", "uniforms", "sample", "piece"),
     *("gains", "edge_states", "shared", "total", "disturbance", "disturbed", "place"),
-    *("intent", "threat", "obstacle"),
+    *("intent", "threat", "obstacle", "signals"),
 )
 _ALWAYS = {"message", "edge", "control", "plant_step"}
 
@@ -57,7 +60,13 @@ class Program(TypedDict):
     functions: dict[str, Function]
     has_faults: bool
     has_nearby: bool
+    has_input_delay: bool
     is_matched: bool
+    is_sparse: bool
+    records_edges: bool
+
+
+_FLAGS = [name for name, kind in Program.__annotations__.items() if kind is bool]
 
 
 def shapes_of(name: str, widths: dict[str, int]) -> tuple[list[Shape], list[Shape]]:
@@ -69,13 +78,11 @@ def shapes_of(name: str, widths: dict[str, int]) -> tuple[list[Shape], list[Shap
 def check_program(program: Any) -> None:
     """Raises ValueError unless it is a program of bounded size that is safe to print and run."""
     match program:
-        case {
-            "widths": dict(widths),
-            "functions": dict(functions),
-            "has_faults": bool(),
-            "has_nearby": bool(),
-            "is_matched": bool(),
-        } if set(widths) == set(ROWS) and _ALWAYS <= set(functions) <= set(SIGNATURES):
+        case {"widths": dict(widths), "functions": dict(functions)} if (
+            set(widths) == set(ROWS)
+            and _ALWAYS <= set(functions) <= set(SIGNATURES)
+            and all(isinstance(program.get(flag), bool) for flag in _FLAGS)
+        ):
             pass
         case _:
             raise ValueError("it lacks a part of a program, or has an unknown one")

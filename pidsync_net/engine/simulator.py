@@ -17,6 +17,7 @@ from pidsync_net.engine.spec import AgentSpec, CommonSpec
 from pidsync_net.engine.tables import build_network
 
 Ticks = NDArray[np.int64]
+Columns = tuple[Any, Any, Any, Any, Any]
 Pool = ThreadPoolExecutor | None
 
 # A thread needs so many agents and links, or waiting for the others in each tick costs too much.
@@ -38,8 +39,13 @@ class Chunk(NamedTuple):
     states: NDArray[np.float64]  # tick, agent, state
     inputs: NDArray[np.float64]  # tick, agent and then input
     marks: NDArray[np.int32]  # tick, agent; with the safety filter
+    signals: NDArray[np.float64]  # tick, agent and then signal; of a law of one's own
+    edge_signals: NDArray[np.float64]  # tick, link and then state
     ages: NDArray[np.int32]  # tick, link
     delays: NDArray[np.int32]
+
+
+_BY_TICK = Chunk._fields[1:-2]
 
 
 class Simulator:
@@ -56,6 +62,7 @@ class Simulator:
         self._net = net = build_network(program, common, agents, backend.repeat)
         self._prepared = backend.prepare(net)
         self._marked = net.agents if common["filter"] else 0
+        self._edges = int(net.first_link[-1]) if program["records_edges"] else 0
         nearby = common["filter"] and common["filter"]["nearby"]
         self._nearby = NearbyLists(nearby, common, net, not backend.is_compiled) if nearby else None
         work = np.arange(net.agents + 1) * net.substeps + np.asarray(net.first_link)
@@ -70,7 +77,8 @@ class Simulator:
     ) -> Iterator[Chunk]:
         """Until the run's end or a halt. Chunks begin at multiples of `whole_ticks`."""
         net, widths, links = self._net, self._widths, self._net.links.count if with_links else 0
-        row_values = net.agents * (widths["state"] + widths["inputs"])
+        row_values = net.agents * (widths["state"] + widths["inputs"] + widths["signals"])
+        row_values += self._edges * widths["edge_states"]
         most = min(_WORK_A_CHUNK[self._backend.is_compiled] // self._work, _MOST_TICKS_A_CHUNK)
         # A halt is known only in the tick after the last good one, so both need somewhere to go.
         first, before = 0, None
@@ -117,7 +125,12 @@ class Simulator:
             for table in (output.ages, output.delays)
         )
         good, last = ticks[:done][wanted[:done]], None
-        columns = states, inputs, np.asarray(output.marks, np.int32).reshape(rows, self._marked)
+        marks = np.asarray(output.marks, np.int32).reshape(rows, self._marked)
+        signals, edge_signals = (
+            np.asarray(table, float).reshape(rows, -1)
+            for table in (output.signals, output.edge_signals)
+        )
+        columns = states, inputs, marks, signals, edge_signals
         chunk = Chunk(first, good, *_rows(columns, slice(len(good))), ages, delays)
         if done and not wanted[done - 1]:
             row = slice(row_of[done - 1], row_of[done - 1] + 1)
@@ -127,22 +140,22 @@ class Simulator:
             agent = int(np.flatnonzero(status)[0])
             self.halt = Halt(first + done, agent, int(status[agent]))
             if final := last if done else before:
-                chunk = chunk._replace(
-                    ticks=np.concatenate([chunk.ticks, final.ticks]),
-                    states=np.concatenate([chunk.states, final.states]),
-                    inputs=np.concatenate([chunk.inputs, final.inputs]),
-                    marks=np.concatenate([chunk.marks, final.marks]),
-                )
+                joined: dict[str, Any] = {
+                    x: np.concatenate([getattr(chunk, x), getattr(final, x)]) for x in _BY_TICK
+                }
+                chunk = chunk._replace(**joined)
         return chunk, last
 
     def _output(self, first: int, row_of: Ticks, rows: int, link_values: int) -> Output:
-        room, size = self._backend.room, rows * self._net.agents
+        room, size, widths = self._backend.room, rows * self._net.agents, self._widths
         return Output(
             first_tick=first,
             row_of=row_of.tolist(),
-            states=room((size, self._widths["state"]), np.float64),
-            inputs=room((size, self._widths["inputs"]), np.float64),
+            states=room((size, widths["state"]), np.float64),
+            inputs=room((size, widths["inputs"]), np.float64),
             marks=room((rows * self._marked,), np.int32),
+            signals=room((size if widths["signals"] else 0, widths["signals"]), np.float64),
+            edge_signals=room((rows * self._edges, widths["edge_states"]), np.float64),
             has_links=link_values > 0,
             ages=room((link_values,), np.int32),
             delays=room((link_values,), np.int32),
@@ -177,6 +190,6 @@ class Simulator:
         return end
 
 
-def _rows(columns: tuple[Any, Any, Any], rows: slice) -> tuple[Any, Any, Any]:
-    states, inputs, marks = columns
-    return states[rows], inputs[rows], marks[rows]
+def _rows(columns: Columns, rows: slice) -> Columns:
+    states, inputs, marks, signals, edge_signals = (column[rows] for column in columns)
+    return states, inputs, marks, signals, edge_signals

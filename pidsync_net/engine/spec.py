@@ -69,6 +69,8 @@ class CommonSpec(TypedDict):
     edge_states: Values
     history_depth: int
     run_ahead: int
+    # After so many ticks a message is on the wire again, triggered or not.
+    repeat_ticks: int
     offset_times: list[float]
     path_times: list[float]
     path_pieces: Sequence[Values]
@@ -110,6 +112,7 @@ class AgentSpec(TypedDict):
     peers: Sequence[int]
     initial: Values
     constants: Values
+    input_delay: int
     links: list[LinkSpec]
     listeners: list[str]
     disturbances: list[Values]

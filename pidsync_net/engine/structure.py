@@ -10,9 +10,11 @@ import numpy as np
 
 from pidsync_net.codegen.expression import Tree
 from pidsync_net.codegen.maths import Vector, numbered
-from pidsync_net.codegen.tracer import trace
 from pidsync_net.control.dynamics import Dynamics, Equations
-from pidsync_net.control.law import Agent, Law, Link
+from pidsync_net.control.expression_law import ExpressionLaw, LawForm
+from pidsync_net.control.law import Law
+from pidsync_net.control.pid import PID
+from pidsync_net.control.state_feedback import StateFeedback
 
 Part = tuple[int, ...] | None
 
@@ -50,10 +52,11 @@ class Structure:
 
     `path` is None without one, and empty for cubic pieces. `path_derivatives` goes two derivatives
     further, for tracking. `disturbances` are their distinct forms, each with up to
-    `disturbance_numbers` numbers of its own.
+    `disturbance_numbers` numbers of its own. `law` is None unless it is the user's own. With
+    `is_sparse`, only triggered messages and their repeats cross a link. An idle link has weight 0.
     """
 
-    law: type[Law]
+    law: LawForm | None
     integral_order: int
     gains: int
     compensation: str
@@ -73,6 +76,10 @@ class Structure:
     has_external_plants: bool
     has_faults: bool
     has_formation: bool
+    has_idle_links: bool
+    has_input_delay: bool
+    has_observer: bool
+    is_sparse: bool
     is_limited: bool
     is_noisy: bool
     is_wheeled: bool
@@ -86,19 +93,31 @@ class Structure:
         """x[axis, k], without a wheeled robot's heading."""
         return state[: self.axes * self.order].reshape(self.axes, self.order)
 
-    def law_for(self, numbers: Vector, params: Vector) -> Law:
-        values = numbered(numbers) | dict(zip(self.equations.params, params, strict=True))
-        return self.law(Dynamics(self.equations, values), self.integral_order)
+    def plant_for(self, common: Vector, constants: Vector) -> Dynamics:
+        """Its `values` also hold the law's parameters."""
+        shared, params = self.common.split(common), self.constants.split(constants).params
+        values = numbered(shared.numbers) | dict(zip(self.equations.params, params, strict=True))
+        values |= zip(self.law.params if self.law else (), shared.law_params, strict=True)
+        return Dynamics(self.equations, values)
+
+    def law_for(self, plant: Dynamics) -> Law:
+        if self.law:
+            return ExpressionLaw(self.law)
+        return PID(plant, self.integral_order) if self.equations.transform else StateFeedback()
+
+    @property
+    def has_trigger(self) -> bool:
+        return bool(self.law and self.law.trigger)
 
     @cached_property
-    def nominal_law(self) -> Law:
-        """For its sizes and its initial states."""
-        return self.law_for(np.ones(self.numbers), np.ones(len(self.equations.params)))
+    def counts_degree(self) -> bool:
+        """It is then the last of the sums."""
+        return bool(self.law and "degree" in self.law.names_in(self.law.trees))
 
-    @cached_property
+    @property
     def tracks_excess(self) -> bool:
         can_saturate = self.is_limited or self.is_wheeled or self.has_filter
-        return self.anti_windup and can_saturate and self.nominal_law.has_integrals
+        return self.anti_windup and can_saturate and self.integral_order > 0
 
     @cached_property
     def common(self) -> RowLayout:
@@ -108,6 +127,11 @@ class Structure:
             **self._if_filtered(radius=(), alpha=(), lag=(), margin=()),
             headings_at_rest=(5,) if self.turns else None,
             numbers=(self.numbers,),
+            law_params=(len(self.law.params) if self.law else 0,),
+            # A path has no parameters of its own for a law's message.
+            nominal=(len(self.equations.params),) if self.law and self.path is not None else None,
+            first_states=(self._states,) if self.law and self.path is not None else None,
+            repeat_ticks=() if self.is_sparse else None,
         )
 
     @cached_property
@@ -118,13 +142,17 @@ class Structure:
             input_limit=() if self.is_limited else None,
             **self._if_filtered(top_speed=(), patience=(), approach_time=()),
             noise=(self.order,) if self.is_noisy else None,
+            observer_gains=(self.order,) if self.has_observer else None,
         )
 
     @cached_property
     def memory(self) -> RowLayout:
         """What an agent's controller keeps from its last tick."""
         return RowLayout(
-            states=(self.axes, len(self.nominal_law.initial_states)),
+            states=(self.axes, self._states),
+            last=(self.axes, self._message_size) if self.has_trigger else None,
+            sent=() if self.has_trigger else None,
+            quiet_ticks=() if self.is_sparse else None,
             input_gain=(self.axes,),
             excess=(self.axes,) if self.tracks_excess else None,
             **self._if_filtered(view=(), view_since=(), rests=()),
@@ -134,13 +162,19 @@ class Structure:
     @cached_property
     def sample(self) -> RowLayout:
         """What all neighbours get. Under `predict` the message is x, since the model runs in x."""
-        size = self.order if self.compensation == "predict" else self._message_and_term_sizes[0]
+        size = self.order if self.compensation == "predict" else self._message_size
         return RowLayout(
             **self._if_filtered(view=(), view_since=(), top_speed=()),
             **self._if_filtered(**self._segment, **self._vectors("velocity", "held_up")),
             true_position=(self.axes,) if self.has_range else None,
             message=(self.axes, size),
+            is_on_wire=() if self.is_sparse else None,
         )
+
+    @cached_property
+    def signals(self) -> RowLayout:
+        """What is recorded of a law: its states, and how many messages it has sent."""
+        return RowLayout(states=(self.axes, self._states), sent=() if self.has_trigger else None)
 
     @cached_property
     def place(self) -> RowLayout:
@@ -177,7 +211,7 @@ class Structure:
 
     @cached_property
     def edge_states(self) -> RowLayout:
-        shape = self.axes, len(self.nominal_law.initial_edge_states)
+        shape = self.axes, self._edge_states
         return RowLayout(states=shape, corrections=shape if self.shares_integrals else None)
 
     @cached_property
@@ -187,20 +221,23 @@ class Structure:
             return RowLayout(is_deaf=None, integrals=None, excess=None)
         return RowLayout(
             is_deaf=(),
-            integrals=(self.axes, len(self.nominal_law.initial_edge_states)),
+            integrals=(self.axes, self._edge_states),
             excess=(self.axes,) if self.tracks_excess else None,
         )
 
     @cached_property
     def disturbance(self) -> RowLayout:
-        return RowLayout(axis=(), form=(), start=(), stop=(), numbers=(self.disturbance_numbers,))
+        return RowLayout(
+            channel=(), form=(), start=(), stop=(), numbers=(self.disturbance_numbers,)
+        )
 
     @cached_property
     def widths(self) -> dict[str, int]:
         axes, states = self.axes, self.axes * self.order
-        inputs = axes * self.nominal_law.plant.inputs
+        inputs = axes * self.equations.inputs
+        sums = len(self.law.edge) + self.counts_degree if self.law else self.equations.inputs
         laid_out = ["common", "constants", "memory", "sample", "edge_states", "shared", "place"]
-        laid_out += ["disturbance", "intent", "threat", "obstacle"]
+        laid_out += ["disturbance", "intent", "threat", "obstacle", "signals"]
         return {name: getattr(self, name).width for name in laid_out} | {
             "state": states + 1 if self.is_wheeled else states,
             "inputs": inputs,
@@ -208,18 +245,18 @@ class Structure:
             "uniforms": 2 * states if self.is_noisy else 0,
             "piece": 1 + 4 * axes if self.path == () else 0,
             "gains": self.gains,
-            "total": axes * self._message_and_term_sizes[1],
+            "total": axes * sums,
             "disturbed": 3 * inputs if self.disturbances else 0,
         }
 
-    @cached_property
-    def _message_and_term_sizes(self) -> list[int]:
-        law = self.nominal_law
+    @property
+    def _message_size(self) -> int:
+        return len(self.law.message) if self.law else self.order
 
-        def outputs(t: Any, x: Vector, states: Vector, *link: Vector) -> tuple[Vector, Vector]:
-            message = law.message(Agent(t, x, states, t))
-            return message, np.atleast_1d(law.edge(message, message, Link(*link))[0][0])
+    @property
+    def _states(self) -> int:
+        return len(self.law.states) if self.law else 0
 
-        states, edge_states = len(law.initial_states), len(law.initial_edge_states)
-        traced = trace(outputs, [None, self.order, states, self.gains, edge_states])
-        return [len(row) for row in traced["results"]]
+    @property
+    def _edge_states(self) -> int:
+        return len(self.law.edge_states) if self.law else self.integral_order

@@ -29,7 +29,7 @@ class Network:
     # One row, for all.
     common: Annotated[Rows, "common"]
 
-    # Per agent. Without noise, `measured` is the same table as `state`.
+    # Per agent. Without noise or an observer, `measured` is the same table as `state`.
     state: Annotated[Rows, "state"]
     measured: Annotated[Rows, "state"]
     constants: Annotated[Rows, "constants"]
@@ -41,6 +41,17 @@ class Network:
     status: list[float]
     noise_keys: list[int]
     uniforms: list[list[float]]
+    # The observer's prediction of the state, and whether it has had a first reading.
+    estimate: Annotated[Rows, "state"]
+    is_observing: list[float]
+    # What the plant gets: `inputs`, or else what a ring by tick and agent held so many ticks ago.
+    applied: Annotated[Rows, "inputs"]
+    input_delays: list[int]
+    input_mask: int
+    pending: Annotated[Rows, "inputs"]
+    # What is recorded of a law as the tick begins, for each agent and for each link.
+    signals: Annotated[Rows, "signals"]
+    edge_signals: Annotated[Rows, "edge_states"]
     # Agent a has the links from first_link[a] up to first_link[a + 1], and so its disturbances.
     first_link: list[int]
     first_disturbance: list[int]
@@ -71,6 +82,10 @@ class Network:
     edge_states: Annotated[Rows, "edge_states"]
     predicted: Annotated[Rows, "sample"]
     predicted_from: list[int]
+    # Where only triggered messages cross: the last that came, its stamp, and how long it took.
+    held: Annotated[Rows, "sample"]
+    held_from: list[int]
+    held_age: list[int]
 
     # A ring by stamp and then end of an edge: the links, and after them opposites held elsewhere.
     ends: int
@@ -118,18 +133,29 @@ def build_network(
         return repeat((0.0,) * widths[kind], count if used_by in functions else 0)
 
     state = rows("state", (agent["initial"] for agent in agents))
+    inputs, input_delays = zeros("inputs", len(agents)), [x["input_delay"] for x in agents]
+    input_ring = ring_size(max(input_delays) + 1) if program["has_input_delay"] else 0
+    sparse_links = len(faults) if program["is_sparse"] else 0
     return Network(
         agents=len(agents),
         period=float(common["period"]),
         substeps=common["substeps"],
         common=rows("common", [common["common"]]),
         state=state,
-        measured=state.copy() if "measure" in functions else state,
+        measured=state.copy() if {"measure", "observe"} & set(functions) else state,
         constants=rows("constants", (agent["constants"] for agent in agents)),
         memory=repeat(rows("memory", [common["memory"]])[0], len(agents)),
         place=zeros("place", len(agents)),
         total=zeros("total", len(agents)),
-        inputs=zeros("inputs", len(agents)),
+        inputs=inputs,
+        estimate=zeros("state", len(agents), "observe"),
+        is_observing=repeat(0.0, len(agents)),
+        applied=zeros("inputs", len(agents)) if input_ring else inputs,
+        input_delays=input_delays,
+        input_mask=input_ring - 1,
+        pending=zeros("inputs", input_ring * len(agents)),
+        signals=zeros("signals", len(agents), "signals"),
+        edge_signals=zeros("edge_states", len(links) if program["records_edges"] else 0),
         disturbed=zeros("disturbed", len(agents)),
         status=repeat(0.0, len(agents)),
         noise_keys=[key for agent in agents for key in agent["noise_keys"]],
@@ -156,6 +182,9 @@ def build_network(
         edge_states=repeat(rows("edge_states", [common["edge_states"]])[0], len(links)),
         predicted=zeros("sample", len(links), "predict"),
         predicted_from=repeat(NO_SAMPLE, len(links)),
+        held=zeros("sample", sparse_links),
+        held_from=repeat(NO_SAMPLE, sparse_links),
+        held_age=repeat(NO_SAMPLE, sparse_links),
         ends=len(ends),
         shared=zeros("shared", ring * len(ends)),
         opposite=opposite,

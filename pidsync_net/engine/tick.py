@@ -23,6 +23,7 @@ from pidsync_net.engine.link_model import (
     select_samples,
     transmit,
 )
+from pidsync_net.engine.message_hold import build_message_hold
 from pidsync_net.engine.program import SIGNATURES, Program
 from pidsync_net.engine.random_numbers import scramble, seed_at, uniform
 from pidsync_net.engine.tables import NO_LEADER, Network, Stage, links_into
@@ -55,8 +56,11 @@ def _build_publish(program: Program, code: Code) -> Stage:
     share_integrals, draws = build_integral_sharing(code), program["widths"]["uniforms"]
     is_noisy, has_formation, has_path = bool(measure), bool(place), bool(leader)
     shares_integrals, has_faults = bool(code["share"]), program["has_faults"]
-    # With a range, a sample's fate is known only once its sender has published it too.
-    send = draw_delays if code["distance"] else transmit
+    # With a range or a trigger, a sample's fate is known only once its sender has published it too.
+    send = draw_delays if code["distance"] or program["is_sparse"] else transmit
+    observe, trigger, signals = code["observe"], code["trigger"], code["signals"]
+    has_observer, has_trigger, has_signals = bool(observe), bool(trigger), bool(signals)
+    records_edges = program["records_edges"]
 
     def read_sensors(net: Network, agents: range, tick: int) -> None:
         for agent in agents:
@@ -65,6 +69,22 @@ def _build_publish(program: Program, code: Code) -> Stage:
             for k in range(draws):
                 uniforms[k] = uniform(seed, scramble(k + 1))
             net.measured[agent] = measure(net.state[agent], net.constants[agent], uniforms)
+
+    def correct_estimates(net: Network, agents: range) -> None:
+        for agent in agents:
+            sensed = net.measured[agent] if is_noisy else net.state[agent]
+            net.estimate[agent], net.measured[agent] = observe(
+                net.constants[agent], net.estimate[agent], sensed, net.is_observing[agent]
+            )
+            net.is_observing[agent] = 1.0
+
+    def note_signals(net: Network, agents: range) -> None:
+        if has_signals:
+            for agent in agents:
+                net.signals[agent] = signals(net.memory[agent])
+        if records_edges:
+            for link in links_into(net, agents):
+                net.edge_signals[link] = net.edge_states[link]
 
     def place_in_formation(net: Network, agents: range, t: float) -> None:
         times = net.offset_times
@@ -86,8 +106,18 @@ def _build_publish(program: Program, code: Code) -> Stage:
         t, common, now = tick * net.period, net.common[0], (tick & net.ring_mask) * net.senders
         if is_noisy:
             read_sensors(net, agents, tick)
+        if has_observer:
+            correct_estimates(net, agents)
         if has_formation:
             place_in_formation(net, agents, t)
+        if has_trigger:
+            for agent in agents:
+                net.memory[agent] = trigger(
+                    t, common, net.constants[agent], net.memory[agent],
+                    net.state[agent], net.measured[agent], net.place[agent],
+                )  # fmt: skip
+        if has_signals or records_edges:
+            note_signals(net, agents)
         for agent in agents:
             net.samples[now + agent] = message(
                 t, common, net.constants[agent], net.memory[agent],
@@ -114,6 +144,9 @@ def _build_update(program: Program, code: Code) -> Stage:
         program["has_nearby"],
     )
     zero = (0.0,) * program["widths"]["total"]
+    hold_messages, actuate = build_message_hold(program), _build_actuation(program, code)
+    is_sparse = program["is_sparse"]
+    has_actuation = program["has_input_delay"] or bool(code["observe"])
 
     def admit_in_range(
         net: Network, links: Links, source: list[int], agent: int, some: range, tick: int
@@ -144,7 +177,9 @@ def _build_update(program: Program, code: Code) -> Stage:
             for agent in agents:
                 own = range(net.first_link[agent], net.first_link[agent + 1])
                 admit_in_range(net, net.links, net.source, agent, own, tick)
-        if has_faults:
+        if is_sparse:
+            hold_messages(net, links, tick)
+        elif has_faults:
             select_samples(net.links, links, tick)
         if has_faults and has_nearby:
             for agent in agents:
@@ -160,9 +195,34 @@ def _build_update(program: Program, code: Code) -> Stage:
                 net.status[agent], has_halted = status, True
         if has_filter:
             keep_apart(net, agents, tick)
+        if has_actuation:
+            actuate(net, agents, tick)
         return has_halted
 
     return update
+
+
+def _build_actuation(program: Program, code: Code) -> Stage:
+    plant_step, has_observer = code["plant_step"], bool(code["observe"])
+    has_input_delay, unknown = program["has_input_delay"], (0.0,) * program["widths"]["disturbed"]
+
+    def actuate(net: Network, agents: range, tick: int) -> None:
+        """Finds what the plants get in this period, and what the observers expect of that."""
+        if has_input_delay:
+            for agent in agents:
+                net.pending[(tick & net.input_mask) * net.agents + agent] = net.inputs[agent]
+                then = (tick - net.input_delays[agent]) & net.input_mask
+                net.applied[agent] = net.pending[then * net.agents + agent]
+        if has_observer:
+            h = net.period / net.substeps
+            for substep in range(net.substeps):
+                for agent in agents:
+                    net.estimate[agent] = plant_step(
+                        tick * net.period + substep * h, h, net.common[0], net.constants[agent],
+                        net.estimate[agent], net.applied[agent], unknown,
+                    )  # fmt: skip
+
+    return actuate
 
 
 def _build_plant(program: Program, code: Code) -> tuple[Stage, Callable[[Network, int], Any]]:
@@ -183,7 +243,7 @@ def _build_plant(program: Program, code: Code) -> tuple[Stage, Callable[[Network
         if is_wheeled:
             for agent in agents:
                 net.state[agent] = unicycle_step(
-                    common, net.constants[agent], net.state[agent], net.inputs[agent]
+                    common, net.constants[agent], net.state[agent], net.applied[agent]
                 )
         for substep in range(net.substeps):
             t = tick * net.period + substep * h
@@ -192,12 +252,12 @@ def _build_plant(program: Program, code: Code) -> tuple[Stage, Callable[[Network
             for agent in agents:
                 net.state[agent] = plant_step(
                     t, h, common, net.constants[agent],
-                    net.state[agent], net.inputs[agent], net.disturbed[agent],
+                    net.state[agent], net.applied[agent], net.disturbed[agent],
                 )  # fmt: skip
 
     def command(net: Network, tick: int) -> Any:
         if is_disturbed:
             sum_disturbances(net, range(1), tick * net.period, net.period)
-        return code["command"](net.constants[0], net.state[0], net.inputs[0], net.disturbed[0])
+        return code["command"](net.constants[0], net.state[0], net.applied[0], net.disturbed[0])
 
     return advance, command

@@ -87,5 +87,5 @@ def _draw(design: Design, recording: Recording, summary: Summary) -> None:
     from pidsync_net.results.figures.saving import save_figure
 
     title = f"{design.scenario.source.stem}: {outcome_of(summary)}"
-    forecast = Forecast(design.prediction.rate, design.outlook.residual_error)
+    forecast = Forecast(design.rate, design.outlook.residual_error)
     save_figure(whole_run(recording, forecast, title), recording.folder / FIGURE)

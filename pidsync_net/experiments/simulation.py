@@ -67,7 +67,8 @@ def block_of(chunk: Chunk, layout: Layout) -> Block:
     elif len(ages) != len(t):
         ages, delays = ages[rows], delays[rows]
     error, lateness = layout.error(t, chunk.states), np.empty((len(t), 0))
-    return Block(t, error, chunk.states, chunk.inputs, ages, delays, lateness, chunk.marks)
+    of_law = chunk.marks, chunk.signals, chunk.edge_signals
+    return Block(t, error, chunk.states, chunk.inputs, ages, delays, lateness, *of_law)
 
 
 def simulate_unrecorded(

@@ -35,6 +35,8 @@ _LATER_KEYS = {
     **dict.fromkeys(("speed_limit", "range", "fence", "on_link_loss")),
     **{"transport": "zeromq", "assign": "fixed", "obstacles": []},
     **{"turn_with_leader": False, "feedforward": False},
+    **dict.fromkeys(("law", "B", "dynamics", "inputs", "observer_rate")),
+    **{"measure": "state", "input_delay": 0.0},
 }
 
 
@@ -131,7 +133,8 @@ def _as_first_released(value: Any) -> Any:
         return [*map(_as_first_released, value)]
     if not isinstance(value, dict):
         return value
-    kept = (key for key in value if key not in _LATER_KEYS or value[key] != _LATER_KEYS[key])
+    later = _LATER_KEYS | ({"model": None} if "agents" in value else {})
+    kept = (key for key in value if key not in later or value[key] != later[key])
     return {key: _as_first_released(value[key]) for key in kept}
 
 

@@ -12,7 +12,8 @@ from pidsync_net.errors import InputError
 from pidsync_net.experiments.engines import on_this_machine
 from pidsync_net.experiments.experiment import run_experiment
 from pidsync_net.experiments.simulation import require_built_in, simulate_unrecorded
-from pidsync_net.gains.design import Design, design
+from pidsync_net.gains.design import Design
+from pidsync_net.gains.designer import design
 from pidsync_net.results.outcome import Progress
 from pidsync_net.results.summary import Summary, judge
 from pidsync_net.results.sweep_record import RESULT_KEYS
@@ -27,7 +28,7 @@ def same_gains(design: dict[str, Any]) -> list[tuple[str, Any]]:
     if design["method"] == "algorithm1":
         kept = {key: design["algorithm1"][key] for key in ("scale", "fractions", "l")}
         return [("control.algorithm1", kept)]
-    if design["method"] in ("manual", "uncoupled"):
+    if design["method"] in ("manual", "uncoupled", "law"):
         return []
     return [("control.method", "manual"), ("control.gains", design["gains"])]
 
@@ -73,10 +74,10 @@ def _rate_by_delay(key: _LoopOf) -> Callable[[int], float]:
     return cache(partial(goal.loop.rate, gains))
 
 
-def _predicted_rate(used: Design) -> float:
+def _predicted_rate(used: Design) -> float | None:
     scenario, settings, gains = used.scenario, used.scenario.settings, used.gains.by_mode
     if not scenario.splits_into_modes or scenario.plant.coefficients is not None:
-        return used.prediction.rate
+        return used.rate
     essentials = repr(scenario.plant), scenario.initial, settings.period, settings.substeps
     key = _LoopOf(used, (*essentials, gains.shape, gains.tobytes()))
     return _rate_by_delay(key)(scenario.delay_ticks)

@@ -115,6 +115,8 @@ def about_search(
 def about_failure(outlook: Outlook, prediction: Prediction) -> tuple[str, str]:
     """Why a network fails, and the cure."""
     scenario, growth = prediction.scenario, prediction.decay.common_growth
+    if not scenario.runs_pid and outlook.cause != "no input gain":
+        return _about_another_law(outlook, prediction)
     if outlook.cause == "common motion":
         pace = f" at {growth:.3g}/s" if growth else ""
         if scenario.keeps_agreement or not scenario.has_equal_agents:
@@ -152,6 +154,17 @@ def about_failure(outlook: Outlook, prediction: Prediction) -> tuple[str, str]:
         "the loop is stable near agreement, but the error grows from this start or this forcing",
         "Start the agents closer together, weaken the forcing, or use other gains.",
     )
+
+
+def _about_another_law(outlook: Outlook, prediction: Prediction) -> tuple[str, str]:
+    what = "the law's signs and parameters" if prediction.scenario.law else "the gains"
+    if outlook.cause == "common motion":
+        cause = "the agents agree, but their common motion grows without bound"
+        return cause, "Write a [law] that holds it back, or stabilize the plant."
+    cause = (
+        "the loop is unstable" if outlook.cause == "unstable" else "the error grows without bound"
+    )
+    return cause, f"Check {what}, or try less delay or a shorter period."
 
 
 def about_amplification(found: Amplification) -> str:

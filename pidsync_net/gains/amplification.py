@@ -16,6 +16,7 @@ from pidsync_net.gains.linear_loop import LinearLoop
 from pidsync_net.gains.polynomials import values_at
 from pidsync_net.scenario.faults import final_ages
 from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.times import ticks_in
 
 _FREQUENCIES = 2000
 _MOST_KINDS = 300
@@ -36,32 +37,48 @@ class Amplification(NamedTuple):
 
 def amplification_of(scenario: Scenario, nominal: LinearLoop, gains: Array) -> Amplification | None:
     """None if no agent hears just one other, one way. `gains` are those of a link of weight 1."""
-    if not (scenario.graph.directed or scenario.leader.exists) or not gains.any():
+    if not (ahead := lone_predecessors(scenario)) or not gains.any():
         return None
-    acting = {(source, receiver): w for source, receiver, w in scenario.arcs if w}
-    heard = Counter(receiver for _, receiver in acting)
-    settings, is_path = scenario.settings, scenario.leader.path is not None
+    settings, weights = scenario.settings, {(a, b): weight for a, b, weight in scenario.arcs}
     age_on = cache(lambda k: final_ages(scenario.links.profiles[k], settings.period, 1)[0][0])
     profiles = {id(profile): k for k, profile in enumerate(scenario.links.profiles)}
 
     @cache
-    def peak_of(weight: float, delay: int, params: tuple[float, ...]) -> float:
+    def peak_of(weight: float, delay: int, late: int, params: tuple[float, ...]) -> float:
         loop = nominal
         if params and not scenario.has_equal_agents and scenario.plant.coefficients is not None:
             own = with_linearity_found(scenario.plant.with_params(params)).coefficients
             shape = nominal.integral_order, nominal.period, nominal.substeps
             loop = LinearLoop(own or nominal.coefficients, *shape)
-        return _peak(loop, weight * gains, delay, settings.control.delay_compensation)
+        return _peak(loop, weight * gains, delay, late, settings.control.delay_compensation)
 
-    ahead: dict[str, tuple[str, float]] = {}
-    for (source, receiver), weight in acting.items():
-        is_alone = heard[receiver] == 1 and (receiver, source) not in acting
-        if is_alone and not (is_path and source == LEADER):
-            if peak_of.cache_info().currsize >= _MOST_KINDS:
-                weight = float(f"{weight:.2g}")
-            delay = age_on(profiles[id(scenario.links.between(source, receiver))])
-            params = scenario.bodies[scenario.graph.index(receiver)].params
-            ahead[receiver] = source, peak_of(weight, delay, params)
+    found = {}
+    for receiver, source in ahead.items():
+        weight, body = weights[source, receiver], scenario.bodies[scenario.graph.index(receiver)]
+        if peak_of.cache_info().currsize >= _MOST_KINDS:
+            weight = float(f"{weight:.2g}")
+        delay = age_on(profiles[id(scenario.links.between(source, receiver))])
+        late = ticks_in(body.input_delay, settings.period)
+        found[receiver] = source, peak_of(weight, delay, late, body.params)
+    return along_chains(found)
+
+
+def lone_predecessors(scenario: Scenario) -> dict[str, str]:
+    """For each agent that hears just one other, and is not heard by it: that one."""
+    if not (scenario.graph.directed or scenario.leader.exists):
+        return {}
+    acting = dict.fromkeys((source, receiver) for source, receiver, w in scenario.arcs if w)
+    heard, is_path = Counter(receiver for _, receiver in acting), scenario.leader.path is not None
+    return {
+        receiver: source
+        for source, receiver in acting
+        if heard[receiver] == 1 and (receiver, source) not in acting
+        if not (is_path and source == LEADER)
+    }
+
+
+def along_chains(ahead: dict[str, tuple[str, float]]) -> Amplification | None:
+    """From each such agent's predecessor and peak."""
     peaks = [peak for _, peak in ahead.values()]
     if not peaks or not all(0 < peak < math.inf for peak in peaks):
         return None
@@ -84,7 +101,7 @@ def one_way_depth(scenario: Scenario) -> int:
     return max(depths.values())
 
 
-def _peak(loop: LinearLoop, gains: Array, delay: int, compensation: str) -> float:
+def _peak(loop: LinearLoop, gains: Array, delay: int, input_delay: int, compensation: str) -> float:
     """Of the transfer from the neighbour's x1 to the agent's, around the unit circle."""
     period = loop.period
     theirs = gains @ prediction_matrix(loop, delay) if compensation == "predict" else gains
@@ -92,6 +109,7 @@ def _peak(loop: LinearLoop, gains: Array, delay: int, compensation: str) -> floa
     def gain_at(angles: Array) -> Array:
         delta, late = np.expm1(1j * angles)[None] / period, np.exp(-1j * angles * delay)
         own = values_at(gains @ loop.numerators, delta) * (late if compensation == "matched" else 1)
+        own = own * np.exp(-1j * angles * input_delay)
         heard = values_at(theirs @ loop.numerators, delta)
         gain: Array = abs(heard / (values_at(loop.denominator, delta) + own))[0]
         return np.nan_to_num(gain)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pidsync_net.analysis.effort import BRIEF, Effort
+from pidsync_net.analysis.rates import SETTLED_SHARE
 from pidsync_net.control.models.plant import Array
-from pidsync_net.errors import InputError, located
+from pidsync_net.errors import InputError
 from pidsync_net.gains import advice, margins, methods
 from pidsync_net.gains.amplification import Amplification, amplification_of
 from pidsync_net.gains.assumptions import certificates_of
@@ -22,12 +23,10 @@ from pidsync_net.gains.prediction import Prediction
 from pidsync_net.gains.selection import Candidate, Selection
 from pidsync_net.scenario.building import build_scenario
 from pidsync_net.scenario.faults import extra_age
-from pidsync_net.scenario.plan import Plan, steps_a_tick
+from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.times import format_seconds
 from pidsync_net.topology.spectrum import Spectrum, spectrum_of
-
-_SETTLED_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,11 @@ class Design:
     def method(self) -> str:
         return self.search.chosen.method if self.search else self.scenario.settings.control.method
 
+    @property
+    def rate(self) -> float | None:
+        """None if it is not known."""
+        return None if math.isnan(rate := self.prediction.rate) else rate
+
     @cached_property
     def plan(self) -> Plan:
         return self.prediction.plan_for(self.scenario)
@@ -91,9 +95,9 @@ class Design:
         """None where the slowest mode's would mislead."""
         is_amplified = self.amplification is not None and self.amplification.decades > 1
         is_stuck = self.outlook.kind == "settles" and not works(self.prediction)
-        if self.prediction.rate <= 0 or self.outlook.kind == "fails" or is_amplified or is_stuck:
+        if not self.prediction.rate > 0 or self.outlook.kind == "fails" or is_amplified or is_stuck:
             return None
-        return -math.log(_SETTLED_SHARE) / self.prediction.rate
+        return -math.log(SETTLED_SHARE) / self.prediction.rate
 
     @cached_property
     def margin(self) -> margins.Margin:
@@ -181,7 +185,7 @@ class Design:
             "input_gain": plant["gain"],
             "analysis": "exact" if prediction.exact else "estimate",
             "basis": prediction.decay.basis,
-            "rate": prediction.rate,
+            "rate": self.rate,
             "common_growth": prediction.within_reach(prediction.decay.common_growth),
             "outlook": self.outlook.kind,
             "residual_error": self.outlook.residual_error,
@@ -224,48 +228,40 @@ class Design:
         scenario = self.scenario
         try:
             changed = build_scenario(scenario.document, scenario.folder / "tried", keys.items())
-            prediction = design(
-                changed, self.prediction.effort.at_most(BRIEF), is_for_run=False
-            ).prediction
+            effort = self.prediction.effort
+            efforts = effort.at_most(BRIEF), replace(effort, steps=BRIEF)
+            prediction = pid_design(changed, *efforts).prediction
         except InputError:
             return False
         return prediction.decay.basis != "typical link" and works(prediction)
 
 
-def design(scenario: Scenario, effort: Effort | None = None, is_for_run: bool = True) -> Design:
-    """A search always makes the same effort, so its gains depend on the scenario alone."""
-    effort = effort or Effort()
-    searching = replace(effort, steps=BRIEF)
-    if is_for_run:
-        effort = effort.before_a_run(scenario.ticks * steps_a_tick(scenario))
-    with located(scenario.source):
-        control, size = scenario.settings.control, scenario.design_order
-        if control.method == "algorithm1":
-            methods.require_few_agents(len(scenario.graph.names))
-        leader = scenario.leader
-        spectrum, loops = spectrum_of(scenario.graph, leader.agent, leader.pinned), Loops(scenario)
-        if control.method in ("manual", "uncoupled"):
-            values = np.array(control.gains) if control.method == "manual" else np.zeros(size)
-            gains = methods.fixed_gains(values, spectrum.modes)
-            return Design(Prediction(scenario, spectrum, loops, gains, effort))
-        selection = Selection(scenario, spectrum, loops, searching)
-        goal, given = selection.goal, control.choices
-        if control.method != "tuned" and methods.is_settled(given, size):
-            gains = methods.collection_gains(control.method, goal, size, given, scenario.w)
-            found = Design(Prediction(scenario, spectrum, loops, gains, effort))
-        else:
-            is_default = control.method == "algorithm2" and not (
-                control.model_fields_set & {"method", "algorithm2"}
-            )
-            chosen, passed_over = (
-                selection.by_default()
-                if is_default
-                else (selection.by_method(control.method), None)
-            )
-            found = Design(chosen.prediction, Search(selection, chosen, passed_over))
-        if control.method != "tuned" and given.l == "theorem":
-            _require_carried(goal, found.gains, control.method)
-        return found
+def pid_design(scenario: Scenario, effort: Effort, searching: Effort) -> Design:
+    control, size = scenario.settings.control, scenario.design_order
+    if control.method == "algorithm1":
+        methods.require_few_agents(len(scenario.graph.names))
+    leader = scenario.leader
+    spectrum, loops = spectrum_of(scenario.graph, leader.agent, leader.pinned), Loops(scenario)
+    if control.method in ("manual", "uncoupled"):
+        values = np.array(control.gains) if control.method == "manual" else np.zeros(size)
+        gains = methods.fixed_gains(values, spectrum.modes)
+        return Design(Prediction(scenario, spectrum, loops, gains, effort))
+    selection = Selection(scenario, spectrum, loops, searching)
+    goal, given = selection.goal, control.choices
+    if control.method != "tuned" and methods.is_settled(given, size):
+        gains = methods.collection_gains(control.method, goal, size, given, scenario.w)
+        found = Design(Prediction(scenario, spectrum, loops, gains, effort))
+    else:
+        is_default = control.method == "algorithm2" and not (
+            control.model_fields_set & {"method", "algorithm2"}
+        )
+        chosen, passed_over = (
+            selection.by_default() if is_default else (selection.by_method(control.method), None)
+        )
+        found = Design(chosen.prediction, Search(selection, chosen, passed_over))
+    if control.method != "tuned" and given.l == "theorem":
+        _require_carried(goal, found.gains, control.method)
+    return found
 
 
 def _require_carried(goal: Goal, gains: Gains, method: str) -> None:

@@ -106,7 +106,7 @@ class Goal:
 
 def goal_of(scenario: Scenario, loop: Loop, modes: Array, delay: int | None = None) -> Goal:
     """By default, at the mean age of samples on the slowest link."""
-    delay = scenario.delay_ticks if delay is None else delay
+    delay = loop_delay(scenario) if delay is None else delay
     least, longest = min(*(ends := delay_span(scenario)), delay), max(*ends, delay)
     # An oscillator is stable on islands of delay, so its turn is sampled every half radian.
     turn = loop.linear.frequency * (longest - least) * scenario.settings.period
@@ -116,7 +116,13 @@ def goal_of(scenario: Scenario, loop: Loop, modes: Array, delay: int | None = No
     return Goal(loop, modes, delay, rate, tuple(sorted(others)), compensation_of(scenario))
 
 
+def loop_delay(scenario: Scenario) -> int:
+    """In ticks. For the modes, an input that acts late is like a matched delay on the links."""
+    return scenario.delay_ticks + scenario.input_delay_ticks
+
+
 def delay_span(scenario: Scenario) -> tuple[int, int]:
     """The least and the longest delay that any link may have for long, in ticks."""
     ends = [usual_delays(profile, scenario.settings.period) for profile in scenario.links.profiles]
-    return min(least for least, _ in ends), max(longest for _, longest in ends)
+    late = scenario.input_delay_ticks
+    return late + min(least for least, _ in ends), late + max(longest for _, longest in ends)

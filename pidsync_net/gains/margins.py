@@ -45,19 +45,28 @@ def delay_margin(prediction: Prediction) -> Margin:
     else:
         growth = 1.15 if goal.loop.exact else 2.0
         delays = rising_delays(_MOST_TICKS, growth)
-        guess = _seconds(bracket(lambda d: goal.rate_of(gains, d) > 0, delays), period)
-    guess = guess and float(f"{guess:.12g}")
+        guess = in_seconds(bracket(lambda d: goal.rate_of(gains, d) > 0, delays), period)
+    late = scenario.input_delay_ticks * period
+    guess = (
+        None
+        if guess is None or guess < late - period / 2
+        else float(f"{max(0, guess - late):.12g}")
+    )
     if goal.compensation is None and scenario.splits_into_modes and not link.override:
         return Margin(guess, prediction.exact)
     if not (goal.loop.exact and scenario.has_constant_links) or scenario.settings.event:
         return Margin(guess, False)
+    return of_the_whole_loop(prediction, guess)
+
+
+def of_the_whole_loop(prediction: Prediction, guess: float | None) -> Margin:
     try:
-        return Margin(_of_the_whole_loop(prediction, guess), prediction.exact)
+        return Margin(_by_poles(prediction, guess), prediction.exact)
     except (_OutOfReachError, InputError):
         return Margin(guess, False)
 
 
-def _of_the_whole_loop(prediction: Prediction, guess: float | None) -> float | None:
+def _by_poles(prediction: Prediction, guess: float | None) -> float | None:
     """In terms of link.delay. Links with a delay of their own keep it."""
     scenario, period = prediction.scenario, prediction.scenario.settings.period
 
@@ -77,7 +86,7 @@ def _of_the_whole_loop(prediction: Prediction, guess: float | None) -> float | N
     near = [] if guess is None or guess == math.inf else [round(guess / period)]
     most = max([_MOST_UNGUIDED, *(2 * ticks for ticks in near)])
     delays = {*rising_delays(most, 1.5 if is_small else 5), *near, *(x + 1 for x in near)}
-    return _seconds(bracket(is_stable, iter(sorted(delays))), period)
+    return in_seconds(bracket(is_stable, iter(sorted(delays))), period)
 
 
 def rising_delays(most: int, growth: float) -> Iterator[int]:
@@ -105,7 +114,7 @@ def bracket(
     return good, bad
 
 
-def _seconds(ends: tuple[int | None, int | None], period: float) -> float | None:
+def in_seconds(ends: tuple[int | None, int | None], period: float) -> float | None:
     good, bad = ends
     return None if good is None else math.inf if bad is None else float(f"{good * period:.12g}")
 

@@ -106,7 +106,8 @@ def _common_motion_escapes(prediction: Prediction) -> bool:
     """Agents that agree and need no input move as one plant, which is quick to follow for long."""
     scenario, run = prediction.scenario, prediction.long_run
     is_free = run.last_input <= scenario.settings.tolerance and scenario.keeps_agreement
-    if scenario.plant.coefficients is not None or scenario.leader.path or not is_free:
+    is_linear = scenario.plant.coefficients is not None or not scenario.runs_pid
+    if is_linear or scenario.leader.path or not is_free:
         return False
     starts = run.last_states.reshape(len(scenario.bodies), -1, scenario.order).mean(axis=0)
     later = run.reached, scenario.settings, 8 * scenario.settings.duration

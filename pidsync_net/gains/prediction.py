@@ -3,6 +3,7 @@
 import copy
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pidsync_net.analysis.long_run import LongRun
 from pidsync_net.analysis.lyapunov_exponent import measured_decay
 from pidsync_net.analysis.poles import WIDEST_CLUSTER, slowest_pole
 from pidsync_net.analysis.rates import NEUTRAL, Basis, Decay, fastest_rate
-from pidsync_net.analysis.whole_loop import whole_loop
+from pidsync_net.analysis.whole_loop import WholeLoop, whole_loop
 from pidsync_net.control.models.plant import Array
 from pidsync_net.errors import InputError
 from pidsync_net.gains.goal import Goal, goal_of
@@ -39,11 +40,11 @@ class Prediction:
         self.scenario, self.spectrum, self.loops = scenario, spectrum, loops
         self.gains, self.effort = gains, effort
 
-    def of(self, scenario: Scenario) -> "Prediction":
+    def of(self, scenario: Scenario) -> Self:
         """For the same gains, graph and plant in another scenario."""
-        return Prediction(scenario, self.spectrum, self.loops, self.gains, self.effort)
+        return type(self)(scenario, self.spectrum, self.loops, self.gains, self.effort)
 
-    def with_effort(self, effort: Effort) -> "Prediction":
+    def with_effort(self, effort: Effort) -> Self:
         """It keeps what is settled, and takes the long run further."""
         is_open, other = not self.decay.is_settled, copy.copy(self)
         other.effort = effort
@@ -139,6 +140,10 @@ class Prediction:
         return LongRun(self.scenario, self.plan_for, self.lasting_rate)
 
     def poles(self, guess: float | None = None) -> Decay | None:
+        loop = self.loop()
+        return loop and slowest_pole(loop, self.modal_rate if guess is None else guess)
+
+    def loop(self) -> WholeLoop | None:
         """Of a linear plant, with random links taken at their average."""
         scenario = self.scenario
         most = _MOST_STEPS_LINEARIZED[self.effort.is_thorough]
@@ -147,8 +152,7 @@ class Prediction:
             return None
         self.effort.report("finding the poles of the whole loop")
         count = 1 if scenario.has_constant_links else min(affordable, _MOST_AGES)
-        loop = whole_loop(variants.on_constant_links(self.plan_for(self._unforced), count))
-        return loop and slowest_pole(loop, self.modal_rate if guess is None else guess)
+        return whole_loop(variants.on_constant_links(self.plan_for(self._unforced), count))
 
     def _on_random_links(self) -> Decay | None:
         scenario, measured = self.scenario, self._measured()

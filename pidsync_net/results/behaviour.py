@@ -72,15 +72,16 @@ def _apart(design: Design, tally: Tally) -> Finding:
             return _failing(design, "grows")
         # An error that swings as it decays can rise from one short stretch to the next.
         is_linear = design.scenario.plant.is_linear and not design.scenario.restraints
+        is_linear = is_linear and (design.scenario.runs_pid or design.prediction.is_global)
         must_fall = design.prediction.lasting_rate > 0 and is_linear and not is_forced
-        if must_fall or (trend < 1 / _TREND and rate >= 0 and not _is_noise(design, tally)):
+        if must_fall or (trend < 1 / _TREND and not rate < 0 and not _is_noise(design, tally)):
             return Finding("converging", "the error is still falling", "Lengthen the run.")
     return _floor(design, tally)
 
 
 def _converging(design: Design, cause: str) -> Finding:
     run, settings = design.prediction.long_run, design.scenario.settings
-    cure = "Lengthen the run, or raise control.rate."
+    cure = "Lengthen the run" + ("." if design.scenario.law else ", or raise control.rate.")
     if run.go_on(design.prediction.effort) and run.error[-1] < settings.tolerance:
         # With room for the last tenth, and for peaks between the trial's samples.
         enough = float(f"{1.3 * run.below_tolerance_from():.2g}")
@@ -105,6 +106,9 @@ def _floor(design: Design, tally: Tally) -> Finding:
         causes.append("the uncompensated delay")
     if design.method == "uncoupled":
         cause, cure = "nothing couples the agents", "Choose another control.method."
+    elif scenario.law:
+        cause = "the law leaves it there" + f", against {' and '.join(causes)}" * bool(causes)
+        cure = "If that is not what it is meant to do, `pidsync sweep` can vary its law.params."
     elif design.prediction.lasting_rate <= 0 and not design.prediction.decay.is_common:
         cause = "agreement does not attract the agents, with these gains and links"
         cure = "Check that the links stay up, and let `pidsync design` choose gains."
@@ -113,6 +117,7 @@ def _floor(design: Design, tally: Tally) -> Finding:
     elif causes and (design.outlook.kind == "unknown" or works(design.prediction)):
         cause = f"it is driven by {' and '.join(causes)}"
         cure = "Raise integral_order against what is constant, and control.rate against the rest."
+        cure = cure if scenario.runs_pid else "Raise control.rate, or write a [law] with integrals."
     else:
         cause = "the agents have settled apart, and the gains are too weak to bring them together"
         cure = "Raise P, or start them closer together."
@@ -152,6 +157,9 @@ def _held_together(design: Design, tally: Tally) -> Finding:
     if causes:
         cause = f"the agents agree, and their inputs go on answering {' and '.join(causes)}"
         return Finding("dragged", cause, "That is the law at work, and needs no cure.")
+    if scenario.law:
+        cause = "the agents agree, and the law goes on giving them inputs"
+        return Finding("dragged", cause, "If it is meant to, that needs no cure.")
     if not scenario.keeps_agreement:
         return _DRAGGED_BY_DELAY
     cause = "the agents agree, but their integrals hold a common input that changes their motion"
@@ -162,7 +170,7 @@ def _braked(design: Design, tally: Tally) -> Finding | None:
     """Under `none` the delay brakes a fleet, and once it is at rest it needs no input."""
     scenario, settings = design.scenario, design.scenario.settings
     is_late = settings.control.delay_compensation == "none" and not scenario.compares_equal_ages
-    if not is_late or scenario.leader.exists or not design.gains.by_mode.any():
+    if not is_late or scenario.law or scenario.leader.exists or not design.gains.by_mode.any():
         return None
     plant, axes = scenario.plant, settings.agent.axes
     starts = np.reshape(scenario.initial, (-1, axes, plant.order)).mean(axis=0)

@@ -71,8 +71,24 @@ def layout_of(plan: Plan, engine: str) -> Layout:
         tracking=scenario.formation.tracking,
         has_marks=scenario.guard is not None,
         safety=settings.safety.model_dump(include=_DRAWN) if settings.safety else None,
+        inputs=scenario.plant.inputs,
+        **_for_law(scenario, numbers),
         **(_for_splits(plan) if scenario.has_range else {}),
     )
+
+
+def _for_law(scenario: Scenario, numbers: dict[str, int]) -> dict[str, Any]:
+    if scenario.law is None:
+        return {}
+    table = scenario.law.table
+    arcs = scenario.arcs if table.edge_states else ()
+    return {
+        "law_states": list(table.states),
+        "edge_states": list(table.edge_states),
+        "edges": [[numbers.get(source, -1), numbers[receiver]] for source, receiver, _ in arcs],
+        "idle_edges": [k for k, (_, _, weight) in enumerate(arcs) if not weight],
+        "has_trigger": table.trigger is not None,
+    }
 
 
 def _for_splits(plan: Plan) -> dict[str, Any]:

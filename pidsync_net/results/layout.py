@@ -41,6 +41,8 @@ class Block(NamedTuple):
     delays: NDArray[Any]  # tick, link: emulated, of the sample with this stamp, or -1 if lost
     lateness: Array  # tick, agent: seconds from the tick's deadline until its input was set
     marks: NDArray[Any]  # tick, agent: what the safety filter did, as in engine/filter_tables.py
+    signals: Array  # tick, agent and then axis and state of its law; then how many messages it sent
+    edge_signals: Array  # tick, edge and then axis and state
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,15 @@ class Layout:
     # which one that has brought nothing counts as silent.
     graph_links: list[int] | None = None
     first_heard_by: int = 0
+    # Of the plant, on each axis.
+    inputs: int = 1
+    # Of a law of one's own. With edge states, `edges` lists [sender, receiver] by receiver, and
+    # `idle_edges` the indices of those that only the safety filter uses.
+    law_states: list[str] = field(default_factory=list)
+    edge_states: list[str] = field(default_factory=list)
+    edges: list[list[int]] = field(default_factory=list)
+    idle_edges: list[int] = field(default_factory=list)
+    has_trigger: bool = False
 
     @property
     def is_thinned(self) -> bool:
@@ -98,6 +109,27 @@ class Layout:
         """Those into the recorded agents, as indices of `links`."""
         kept = range(len(self.agents)) if self.recorded is None else set(self.recorded)
         return [link for link, (_, receiver) in enumerate(self.links) if receiver in kept]
+
+    @cached_property
+    def kept_edges(self) -> list[int]:
+        """Those that act on the recorded agents, as indices of `edges`."""
+        kept = range(len(self.agents)) if self.recorded is None else set(self.recorded)
+        idle = set(self.idle_edges)
+        return [
+            k for k, (_, receiver) in enumerate(self.edges) if receiver in kept and k not in idle
+        ]
+
+    @property
+    def input_width(self) -> int:
+        return self.axes * self.inputs
+
+    @property
+    def signal_width(self) -> int:
+        return self.axes * len(self.law_states) + self.has_trigger
+
+    @property
+    def edge_width(self) -> int:
+        return self.axes * len(self.edge_states)
 
     @property
     def state_width(self) -> int:
@@ -130,24 +162,29 @@ class Layout:
 
     @cached_property
     def widths(self) -> NDArray[np.int64]:
-        """Of each agent's row: its state, inputs, links' ages, their delays, mark and lateness."""
-        return self.state_width + self.axes + 2 * self._degrees + self.has_marks + self.paced
+        """Of each agent's row."""
+        return np.array(self._parts.sum(axis=1))
 
     @cached_property
-    def _degrees(self) -> NDArray[np.int64]:
-        receivers = np.array([receiver for _, receiver in self.links], dtype=np.int64)
-        return np.bincount(receivers, minlength=len(self.agents))
+    def _parts(self) -> NDArray[np.int64]:
+        """[agent, part]: the width of its state, inputs, links' ages, their delays, mark, signals,
+        edges' signals and lateness, which a row holds in this order."""
+        links, edges = (
+            np.bincount(np.array(ends, np.int64).reshape(-1, 2)[:, 1], minlength=len(self.agents))
+            for ends in (self.links, self.edges)
+        )
+        law = self.signal_width, edges * self.edge_width
+        parts = self.state_width, self.input_width, links, links, self.has_marks, *law, self.paced
+        return np.column_stack(np.broadcast_arrays(*parts)).astype(np.int64)
 
     @cached_property
     def _columns(self) -> tuple[NDArray[np.int64], ...]:
-        ends, degrees = self.widths.cumsum(), self._degrees
-        states = (ends - self.widths)[:, None] + np.arange(self.state_width)
-        inputs = states[:, -1:] + 1 + np.arange(self.axes)
-        first_links = degrees.cumsum() - degrees
-        ages = np.repeat(inputs[:, -1] + 1 - first_links, degrees) + np.arange(len(self.links))
-        lateness = ends - 1 if self.paced else ends[:0]
-        marks = ends - 1 - self.paced if self.has_marks else ends[:0]
-        return states, inputs.ravel(), ages, ages + np.repeat(degrees, degrees), lateness, marks
+        count, kinds = self._parts.shape
+        kind = np.repeat(np.tile(np.arange(kinds), count), self._parts.ravel())
+        states, *middle, marks, signals, edges, lateness = (
+            np.flatnonzero(kind == each) for each in range(kinds)
+        )
+        return states.reshape(count, -1), *middle, lateness, marks, signals, edges
 
     def block(self, rows: Array, first_tick: int) -> Block:
         """From a row per tick, which holds the agents' rows one after the other."""
@@ -167,14 +204,22 @@ class Layout:
         if self.every > 1:
             ticks = self.ticks_of(block)
             block = Block(*(x[(ticks % self.every == 0) | (ticks == self.ticks)] for x in block))
+        if self.idle_edges or self.recorded is not None:
+            edges = _spread(self.kept_edges, self.edge_width)
+            block = block._replace(edge_signals=block.edge_signals[:, edges])
         if self.recorded is None:
             return block
-        channels = (np.array(self.recorded)[:, None] * self.axes + np.arange(self.axes)).ravel()
         return block._replace(
             states=block.states[:, self.recorded],
-            inputs=block.inputs[:, channels],
+            inputs=block.inputs[:, _spread(self.recorded, self.input_width)],
             ages=block.ages[:, self.kept_links],
             delays=block.delays[:, self.kept_links],
-            lateness=block.lateness[:, self.recorded if self.paced else []],
-            marks=block.marks[:, self.recorded if self.has_marks else []],
+            lateness=block.lateness[:, _spread(self.recorded, self.paced)],
+            marks=block.marks[:, _spread(self.recorded, self.has_marks)],
+            signals=block.signals[:, _spread(self.recorded, self.signal_width)],
         )
+
+
+def _spread(owners: list[int], width: int) -> NDArray[np.int64]:
+    """The columns of these agents or edges, where each has so many."""
+    return (np.array(owners, np.int64)[:, None] * width + np.arange(int(width))).ravel()

@@ -20,6 +20,7 @@ class Tally:
     final_input: float | None = None
     tail_error: float = math.nan
     tail_input: float = math.nan
+    sent_share: float = 1.0
     # For the diagnosis. The sums of the squared error and their counts are for the tail's halves.
     first_error: float = math.nan
     final_size: float = math.nan
@@ -59,6 +60,10 @@ class Tally:
         self.final_error = float(block.error[-1])
         self.final_input = float(np.fmax.reduce(abs(block.inputs[-1])))
         self.samples = int(ticks[-1]) + 1
+        if layout.has_trigger:
+            sent = block.signals[-1, layout.signal_width - 1 :: layout.signal_width]
+            if len(sent := sent[~np.isnan(sent)]):
+                self.sent_share = float(sent.mean()) / self.samples
 
 
 Progress = Callable[[Tally], None]

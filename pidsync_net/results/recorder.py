@@ -76,9 +76,10 @@ class Recorder:
     def add_samples(self, block: Block) -> None:
         """It has no gaps, and may skip ticks that neither the file nor the summary needs."""
         kept, size = self._layout.kept(block), self._layout.block_ticks
-        if np.isnan(kept.inputs[-1:]).any():
+        for name in ("inputs", "signals", "edge_signals"):
             # The sign of a NaN is the one bit that the arithmetic leaves open.
-            kept = kept._replace(inputs=np.where(np.isnan(kept.inputs), np.nan, kept.inputs))
+            if np.isnan((values := getattr(kept, name))[-1:]).any():
+                kept = kept._replace(**{name: np.where(np.isnan(values), np.nan, values)})
         # The file's batches follow from the ticks alone, so every engine writes the same bytes.
         starts = np.flatnonzero(np.diff(self._layout.ticks_of(kept) // size, prepend=-1))
         for first, end in pairwise([*starts, len(kept.t)]):
@@ -130,6 +131,8 @@ def _batch(block: Block) -> pa.RecordBatch:
         "delay": block.delays,
         "lateness": block.lateness,
         "filter": block.marks,
+        "law": block.signals,
+        "edge": block.edge_signals,
     }
     columns = {"t": _arrow(block.t), "error": _arrow(block.error)}
     for name, values in lists.items():

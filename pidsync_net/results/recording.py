@@ -78,6 +78,8 @@ class Recording:
             delays=_matrix(batch, "delay"),
             lateness=_matrix(batch, "lateness"),
             marks=_matrix(batch, "filter"),
+            signals=_matrix(batch, "law"),
+            edge_signals=_matrix(batch, "edge"),
         )
 
 

@@ -15,10 +15,10 @@ _BLOCKED = 0.25
 _LEAST_STOP = 0.5
 
 
-def long_cut_off(block: Block) -> Any:
+def long_cut_off(times: Array, marks: Array) -> Any:
     """[row, robot]: whether it has been cut off for long enough to count as a stop."""
-    t = block.t[:, None]
-    in_touch_at = np.maximum.accumulate(np.where(block.marks == CUT_OFF, -np.inf, t))
+    t = times[:, None]
+    in_touch_at = np.maximum.accumulate(np.where(marks == CUT_OFF, -np.inf, t))
     return t - in_touch_at >= _LEAST_STOP
 
 

@@ -46,6 +46,7 @@ def summarize(design: Design, outcome: Outcome) -> Summary:
         **judge(plan, outcome),
         "agents": len(plan.agents),
         "ticks": max(0, outcome.tally.samples - 1),
+        "sent_share": outcome.tally.sent_share,
         "gains": list(design.gains.values),
         "startup_seconds": outcome.startup_seconds,
         "run_seconds": outcome.run_seconds,

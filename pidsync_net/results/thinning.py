@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pidsync_net.results.law_signals import edge_states, law_states
 from pidsync_net.results.layout import Array, Block
 from pidsync_net.results.recording import Recording
 
@@ -20,6 +21,8 @@ class Curves(NamedTuple):
     largest_input: Array
     ages: Array
     marks: Array
+    law_states: Array
+    edge_states: Array
 
 
 class Overview(NamedTuple):
@@ -46,12 +49,16 @@ def ages_in_brief(ages: Array) -> Array:
 def overview(recording: Recording, most_agents: int = MOST_AGENTS, buckets: int = 1500) -> Overview:
     layout = recording.layout
     agents = some_of(len(layout.kept_agents), most_agents)
+    edges = some_of(len(layout.kept_edges), most_agents)
 
     def curves(block: Block) -> Curves:
-        inputs = block.inputs.reshape(*block.states.shape[:2], layout.axes)[:, agents]
+        inputs = block.inputs.reshape(*block.states.shape[:2], layout.input_width)[:, agents]
         largest, ages = np.fmax.reduce(abs(block.inputs), axis=1), ages_in_brief(block.ages)
         marks = block.marks[:, agents if layout.has_marks else []]
-        return Curves(block.t, block.error, block.states[:, agents], inputs, largest, ages, marks)
+        of_law = law_states(block, layout)[:, agents], edge_states(block, layout)[:, edges]
+        return Curves(
+            block.t, block.error, block.states[:, agents], inputs, largest, ages, marks, *of_law
+        )
 
     count, last = sum(len(block.t) for block in recording.blocks()), curves(layout.empty_block())
     stride = max(1, -(-count // buckets))

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from pidsync_net.control.models.plant import Plant
+from pidsync_net.control.unicycle import Unicycle
 from pidsync_net.engine.spec import ExternalSpec
 from pidsync_net.errors import InputError, excerpt, located, suggestion
 from pidsync_net.scenario.fleet_schema import AgentKeys
@@ -21,6 +22,7 @@ class Body:
     params: tuple[float, ...]
     input_limit: float
     speed_limit: float
+    input_delay: float
     noise: tuple[float, ...]
     external: ExternalSpec | None
     heading: float | None
@@ -65,7 +67,7 @@ def _body(keys: AgentKeys, plant: Plant, is_wheeled: bool) -> Body:
             f"params.{name}: the plant has no such parameter. {suggestion(name, params)}"
         )
     params = params | keys.params
-    if is_wheeled and min(params.values()) <= 0:
+    if is_wheeled and min(Unicycle.of(params.values())) <= 0:
         raise InputError("params: look_ahead, max_speed and max_turn_rate must be above zero.")
     if len(keys.noise) not in (1, plant.order):
         raise InputError(f"noise: give one number for all states, or {plant.order} in a list.")
@@ -81,6 +83,7 @@ def _body(keys: AgentKeys, plant: Plant, is_wheeled: bool) -> Body:
         params=tuple(params.values()),
         input_limit=keys.input_limit or math.inf,
         speed_limit=keys.speed_limit or math.inf,
+        input_delay=keys.input_delay,
         noise=tuple(keys.noise * (plant.order // len(keys.noise))),
         external=external if keys.plant else None,
         heading=0.0 if is_wheeled else None,

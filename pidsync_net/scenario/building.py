@@ -6,19 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pidsync_net.control.models.plant import Plant
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario import checks
-from pidsync_net.scenario.agent import resolve_lipschitz, resolve_plant
+from pidsync_net.scenario.agent import check_params_are_used, resolve_lipschitz, resolve_plant
 from pidsync_net.scenario.bodies import resolve_bodies
 from pidsync_net.scenario.document import Document, read_document, set_key
 from pidsync_net.scenario.formation import resolve_formation
+from pidsync_net.scenario.law import resolve_law
 from pidsync_net.scenario.leader import resolve_leader
 from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.network import resolve_graph, resolve_initial
+from pidsync_net.scenario.observers import gains_by_params
 from pidsync_net.scenario.safety import resolve_guard
 from pidsync_net.scenario.safety_checks import check_safety, range_notices, safety_notices
 from pidsync_net.scenario.scenario import Scenario
-from pidsync_net.scenario.schema import Settings
+from pidsync_net.scenario.schema import ControlTable, Settings
 from pidsync_net.scenario.tracking import resolve_tracking
 from pidsync_net.scenario.validation import validate
 from pidsync_net.scenario.wiring import arcs_of
@@ -47,14 +50,23 @@ def build_scenario(
         for key, value in overrides:
             with located(f"{option} {key}"):
                 set_key(document, key, copy.deepcopy(value))
+        _trace_law(document)
         settings = validate(document, Settings)
-        graph = resolve_graph(settings.network, source.parent, settings.seed, notices)
+        is_signed = settings.law is not None
+        graph = resolve_graph(settings.network, source.parent, settings.seed, notices, is_signed)
         if not graph.edges:
             raise InputError(f"network: {NO_EDGE}")
         settings = _with_implied_keys(settings, graph, notices)
         checks.check_duration(settings, notices)
-        plant = resolve_plant(settings, notices)
-        checks.check_control(settings.control, plant.order, notices)
+        plant, settings = resolve_plant(settings, notices)
+        if law := resolve_law(settings, plant, notices):
+            check_params_are_used(settings.agent, law.form.names_in(law.form.trees))
+        else:
+            checks.check_control(settings.control, plant, notices)
+        if _is_tuned_for_directions(settings, graph, plant):
+            notices.append('The paper does not cover directed graphs, so the method is "tuned".')
+            control = settings.control.model_copy(update={"method": "tuned"})
+            settings = settings.model_copy(update={"control": control})
         leader = resolve_leader(settings, graph, plant, source.parent, notices)
         axes = settings.agent.axes
         initial = resolve_initial(settings.initial, graph, plant.order, axes, settings.seed)
@@ -64,7 +76,7 @@ def build_scenario(
         with located("record_agents"):
             for name in settings.record_agents or ():
                 graph.index(name)
-        checks.check_disturbances(settings, graph, plant.spec)
+        checks.check_disturbances(settings, graph, plant)
         check_safety(settings, plant, initial, bodies)
         arcs = arcs_of(settings, graph, leader, notices)
         links = Links(settings, graph, arcs, source.parent, notices)
@@ -72,7 +84,9 @@ def build_scenario(
         checks.check_start(graph, plant, initial, bodies)
     checks.check_step(settings, plant, initial, notices)
     parts = plant, lipschitz, initial, bodies, formation, leader, arcs, links
-    built = Scenario(source, source.parent.absolute(), document, settings, graph, *parts, ())
+    built = Scenario(source, source.parent.absolute(), document, settings, graph, *parts, (), law)
+    with located(source):
+        gains_by_params(built)
     built = replace(built, guard=resolve_guard(built))
     return replace(built, notices=(*notices, *safety_notices(built), *range_notices(built)))
 
@@ -83,11 +97,25 @@ def _with_implied_keys(settings: Settings, graph: Graph, notices: list[str]) -> 
         if "axes" in agent.model_fields_set and agent.axes != 2:
             raise InputError("agent.axes: a differential-drive robot has 2. Leave the key out.")
         agent = agent.model_copy(update={"axes": 2})
-    if graph.directed and not control.model_fields_set & {"method", "gains"}:
-        notices.append('The paper does not cover directed graphs, so the method is "tuned".')
-        control = control.model_copy(update={"method": "tuned"})
+    if settings.law is not None:
+        if unused := sorted(control.model_fields_set - {"delay_compensation"}):
+            notices.append(f"control.{unused[0]} is not used, since [law] takes the gains' place.")
+        control = ControlTable(delay_compensation=control.delay_compensation)
     if control.method == "algorithm1" and (graph.directed or settings.leader):
         raise InputError(
             'control.method: Algorithm 1 takes no leader or directed graph. Use "tuned".'
         )
     return settings.model_copy(update={"agent": agent, "control": control})
+
+
+def _is_tuned_for_directions(settings: Settings, graph: Graph, plant: Plant) -> bool:
+    is_open = not settings.control.model_fields_set & {"method", "gains"}
+    return graph.directed and is_open and settings.law is None and plant.has_companion_form
+
+
+def _trace_law(document: Document) -> None:
+    """From Python, the law may be a function that gives its table for a plant."""
+    if callable(table_for := document.get("law")):
+        plant, _ = resolve_plant(validate(document | {"law": {"input": []}}, Settings), [])
+        with located("law"):
+            document["law"] = table_for(plant)

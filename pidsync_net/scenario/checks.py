@@ -8,7 +8,7 @@ import numpy as np
 
 from pidsync_net import limits
 from pidsync_net.codegen.expression import names_in, parse, subexpressions
-from pidsync_net.control.dynamics import PlantSpec, state_names
+from pidsync_net.control.dynamics import state_names
 from pidsync_net.control.models.accuracy import substeps_needed
 from pidsync_net.control.models.plant import Array, Plant
 from pidsync_net.errors import InputError, excerpt, located
@@ -38,14 +38,19 @@ def check_duration(settings: Settings, notices: list[str]) -> None:
         )
 
 
-def check_control(control: ControlTable, order: int, notices: list[str]) -> None:
-    size = order + control.integral_order
-    sizes = f"order {order} with integral_order {control.integral_order}"
+def check_control(control: ControlTable, plant: Plant, notices: list[str]) -> None:
+    size = plant.order * plant.inputs + control.integral_order
+    sizes = f"order {plant.order} with integral_order {control.integral_order}"
+    order = "List the integrals' first, the highest first, then those of x1 to xn."
+    if not plant.has_companion_form:
+        _require_state_feedback(control)
+        sizes = f"order {plant.order} with {plant.inputs} input(s)"
+        order = "List those of x1 to xn for u1, then those for u2, and so on."
     if control.method == "manual":
         if control.gains is None or len(control.gains) != size:
             raise InputError(
                 f"control.gains: {sizes} needs {size} gain(s), not {len(control.gains or [])}. "
-                "List the integrals' first, the highest first, then those of x1 to xn."
+                f"{order}"
             )
     elif control.gains is not None:
         if "method" not in control.model_fields_set:
@@ -63,18 +68,30 @@ def check_control(control: ControlTable, order: int, notices: list[str]) -> None
         )
 
 
-def check_disturbances(settings: Settings, graph: Graph, plant: PlantSpec) -> None:
+def _require_state_feedback(control: ControlTable) -> None:
+    if control.integral_order:
+        raise InputError(
+            "control.integral_order: this plant has no companion form, so it has no one state to "
+            "integrate. Write a [law] with the integrals as its states."
+        )
+    if "method" in control.model_fields_set and control.method.startswith("algorithm"):
+        raise InputError(
+            "control.method: the paper's algorithms need a plant with one input and a companion "
+            "form. Leave the key out, to have gains from a Riccati equation."
+        )
+
+
+def check_disturbances(settings: Settings, graph: Graph, plant: Plant) -> None:
+    count, each = settings.agent.axes * plant.inputs, "axes" if plant.inputs == 1 else "inputs"
     for index, disturbance in enumerate(settings.disturbance):
         with located(f"disturbance[{index}].agent"):
             for name in disturbance.agent:
                 graph.index(name)
         with located(f"disturbance[{index}].value"):
-            if len(disturbance.value) not in (1, settings.agent.axes):
-                raise InputError(
-                    f"give one value for all axes, or {settings.agent.axes} in a list."
-                )
+            if len(disturbance.value) not in (1, count):
+                raise InputError(f"give one value for all {each}, or {count} in a list.")
             for text in disturbance.value:
-                parse(text, ["t", *plant["params"]])
+                parse(text, ["t", *plant.spec["params"]])
         if disturbance.stop is not None and disturbance.stop <= disturbance.start:
             raise InputError(f"disturbance[{index}].stop: make it later than the start.")
 
@@ -91,7 +108,7 @@ def check_start(graph: Graph, plant: Plant, initial: States, bodies: Sequence[Bo
     """Refuses a first state at which the plant or its transformation has no value."""
     spec, states = plant.spec, np.reshape(initial, (len(initial), -1, plant.order))
     parts = {
-        "the transformation of Theorem 3": spec["transform"],
+        "the transformation of Theorem 3": spec["transform"] or ["0"],
         "the plant": [*spec["drift"], *spec["input"], spec["gain"]],
     }
     kinds: dict[tuple[float, ...], list[int]] = {}

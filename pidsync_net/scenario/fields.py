@@ -1,9 +1,13 @@
 """The kinds of value that the tables of a scenario or a hosts file hold."""
 
+import keyword
+import re
+import unicodedata
 from typing import Annotated, ClassVar, Self, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from pidsync_net.codegen.expression import FUNCTIONS
 from pidsync_net.errors import InputError, excerpt
 from pidsync_net.scenario.times import parse_seconds
 from pidsync_net.topology.graph import agent_name
@@ -13,6 +17,18 @@ def expression_text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{excerpt(value)} is no expression. Give a number, or text in quotes.")
     return str(value)
+
+
+def symbol_name(written: str) -> str:
+    """A name that expressions may use."""
+    # Python's parser normalizes names in this way, so µ and μ are one.
+    name = unicodedata.normalize("NFKC", written)
+    is_taken = keyword.iskeyword(name) or name in FUNCTIONS or re.fullmatch(r"t|x\d+", name)
+    if is_taken or not name.isidentifier():
+        raise InputError(
+            "this name is reserved, or is not a single word. Choose another, such as k1."
+        )
+    return name
 
 
 def flat_column(value: object) -> object:

@@ -61,7 +61,10 @@ def add_filter_parts(scenario: Scenario, structure: Structure, agents: Iterable[
 
 def _response(scenario: Scenario, agent: AgentSpec, lag: float) -> dict[str, float]:
     """How the velocity that the law wants follows from its input, and the way left from that."""
-    p, d = (sum(link["gains"][k] for link in agent["links"]) for k in (-scenario.order, -1))
+    if scenario.law:  # Its gains are not known, and are taken to be the weights.
+        p = d = sum(abs(link["gains"][0]) for link in agent["links"])
+    else:
+        p, d = (sum(link["gains"][k] for link in agent["links"]) for k in (-scenario.order, -1))
     patience = 1 / max(1.0, d * lag)
     pace = p if scenario.order == 1 else p * lag * patience
     return {"patience": patience, "approach_time": 1 / pace if pace > 0 else math.inf}

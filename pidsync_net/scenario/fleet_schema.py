@@ -18,12 +18,16 @@ from pidsync_net.scenario.fields import (
 )
 
 Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(listed)]
+Dynamics = Annotated[
+    list[Expression], Field(min_length=1, max_length=limits.ORDER), BeforeValidator(listed)
+]
 
 
 class AgentKeys(Table):
     params: dict[str, float] = {}
     input_limit: Positive | None = None
     speed_limit: Positive | None = None
+    input_delay: Seconds = 0.0
     noise: Annotated[list[Annotated[float, Field(ge=0)]], BeforeValidator(listed)] = [0.0]
     plant: str = ""
     plant_options: dict[str, JsonValue] = {}
@@ -31,6 +35,9 @@ class AgentKeys(Table):
 
 
 class AgentOverrideTable(AgentKeys):
+    alternatives = (("model",), ("dynamics",))
+    model: str | None = None
+    dynamics: Dynamics | None = None
     agents: Names
 
 

@@ -1,8 +1,11 @@
 """What drives a scenario's error, besides its start."""
 
+import random
+from collections import defaultdict
 from typing import NamedTuple
 
 from pidsync_net.codegen.expression import names_in, parse
+from pidsync_net.codegen.maths import value_of
 from pidsync_net.control.dynamics import state_names
 from pidsync_net.scenario.scenario import Scenario
 
@@ -18,6 +21,7 @@ class Forcing(NamedTuple):
     is_noisy: bool
     varies: bool
     last_change: float
+    is_in_the_law: bool
 
     @property
     def persists(self) -> bool:
@@ -32,12 +36,14 @@ def forcing_of(scenario: Scenario) -> Forcing:
     known = ["t", *plant.spec["params"]]
     is_noisy = any(any(body.noise) for body in scenario.bodies)
     has_offsets = bool(scenario.formation.times) and scenario.formation.offsets[..., -1].any()
+    is_in_the_law = _forces(scenario)
     lasting = {
         "a disturbance": endless,
         "sensor noise": is_noisy,
         "formation offsets on a plant that depends on x1": has_offsets and _feels_place(scenario),
         "the leader's path": path is not None,
         "the plant's own forcing term": plant.is_affine and not scenario.keeps_agreement,
+        "the law's own terms": is_in_the_law,
     }
     passing = {
         "a disturbance": len(endless) < len(settings.disturbance),
@@ -48,9 +54,30 @@ def forcing_of(scenario: Scenario) -> Forcing:
         lasting=[name for name, acts in lasting.items() if acts],
         passing=[name for name, acts in passing.items() if acts],
         is_noisy=is_noisy,
-        varies=plant.depends_on("t") or any("t" in names_in(parse(x, known)) for x in texts),
+        is_in_the_law=is_in_the_law,
+        varies=plant.depends_on("t")
+        or bool(scenario.law and scenario.law.depends_on_time)
+        or any("t" in names_in(parse(x, known)) for x in texts),
         last_change=max([0.0, *times, *scenario.formation.times, *(path["times"] if path else [])]),
     )
+
+
+def _forces(scenario: Scenario) -> bool:
+    """Whether a linear law does something where all is zero. Of any other, only a run can tell."""
+    if (law := scenario.law) is None or not law.is_linear:
+        return False
+    if any(x.initial for x in (*law.table.states.values(), *law.table.edge_states.values())):
+        return True
+    form, rng = law.form, random.Random(0)
+    for t in (0.0, 0.37, 7.3, 1e3):
+        values = defaultdict(
+            float, {name: rng.uniform(1, 2) for name in sorted(law.constants)}, t=t
+        )
+        for name, tree in form.definitions:
+            values[name] = value_of(tree, values)
+        if any(value_of(tree, values) for tree in form.trees):
+            return True
+    return False
 
 
 def _feels_place(scenario: Scenario) -> bool:

@@ -36,6 +36,8 @@ def link_specs(
         profile, role = links.between(source, receiver), ALONE
         least, faults = prepare(profile)
         lag = least if is_steady else least + SLACK
+        if scenario.repeat_ticks > 1 and not is_steady:
+            lag = 0  # Only the sample says whether it crosses the link.
         if scenario.has_range:
             lag = 0  # A sample's fate depends on where both ends are at its stamp.
             faults = {**faults, "range": math.inf} if source == LEADER else faults

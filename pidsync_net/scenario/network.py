@@ -22,14 +22,16 @@ from pidsync_net.topology.readers.reading import Reading
 States = tuple[tuple[float, ...], ...]
 
 
-def resolve_graph(network: NetworkTable, folder: Path, seed: int, notices: list[str]) -> Graph:
+def resolve_graph(
+    network: NetworkTable, folder: Path, seed: int, notices: list[str], signed: bool = False
+) -> Graph:
     if network.edges is not None:
-        edges = list(_inline_edges(network.edges))
+        edges = list(_inline_edges(network.edges, signed))
         with located("network.edges"):
             graph = build_graph(edges, notices, bool(network.directed))
     elif network.topology is not None:
         with located("network.topology"):
-            graph = read_topology(network, folder, seed, notices)
+            graph = read_topology(network, folder, seed, notices, signed)
     else:
         raise InputError(
             'network: the graph is missing. Under [network], give topology = "ring:10", '
@@ -38,12 +40,14 @@ def resolve_graph(network: NetworkTable, folder: Path, seed: int, notices: list[
     return adjusted(graph, network, notices)
 
 
-def read_topology(network: NetworkTable, folder: Path, seed: int, notices: list[str]) -> Graph:
+def read_topology(
+    network: NetworkTable, folder: Path, seed: int, notices: list[str], signed: bool = False
+) -> Graph:
     text = str(network.topology)
     if is_generator(text):
         return generate(text, seed, bool(network.directed))
     keys = network.model_dump(exclude={"topology", "edges", "largest_component"})
-    return read_graph(folder / text, Reading(**keys, notices=notices))
+    return read_graph(folder / text, Reading(**keys, signed=signed, notices=notices))
 
 
 def adjusted(graph: Graph, network: NetworkTable, notices: list[str]) -> Graph:
@@ -64,12 +68,12 @@ def as_edges(graph: Graph) -> list[list[Any]]:
     return edges + [[name, name] for k, name in enumerate(graph.names) if k not in linked]
 
 
-def _inline_edges(edges: list[list[Any]]) -> Iterator[NamedEdge]:
+def _inline_edges(edges: list[list[Any]], signed: bool) -> Iterator[NamedEdge]:
     for index, edge in enumerate(edges):
         with located(f"network.edges[{index}]"):
             if len(edge) not in (2, 3):
                 raise InputError(f"{excerpt(edge)} is no edge. Write [1, 2] or [1, 2, 0.5].")
-            yield named_edge(*edge)
+            yield named_edge(*edge, signed=signed)  # type: ignore[misc]
 
 
 def resolve_initial(

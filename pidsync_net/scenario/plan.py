@@ -9,20 +9,20 @@ from pidsync_net import limits
 from pidsync_net.codegen.expression import Tree, parse
 from pidsync_net.codegen.maths import without_numbers
 from pidsync_net.control.dynamics import equations_of
-from pidsync_net.control.law import Law
 from pidsync_net.control.models.plant import Array
-from pidsync_net.control.pid import PID
 from pidsync_net.control.reference import path_pieces
-from pidsync_net.engine.agent_maths import trace_program
 from pidsync_net.engine.program import Program
 from pidsync_net.engine.spec import ALONE, AgentSpec, CommonSpec, LinkSpec, Values
 from pidsync_net.engine.structure import Structure
+from pidsync_net.engine.tracing import trace_program
 from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.bodies import Body
 from pidsync_net.scenario.faults import random_words, trace_spec
 from pidsync_net.scenario.filter_spec import add_filter_parts, filter_spec, has_nearby
 from pidsync_net.scenario.link_specs import SLACK, is_fragile, link_specs
+from pidsync_net.scenario.observers import gains_by_params
 from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.times import ticks_in
 
 # An expression's form, and the numbers that were taken out of it, by its text.
 Signals = dict[str, tuple[Tree, list[float]]]
@@ -46,15 +46,13 @@ class Plan:
         return sources[: len(sources) - hears_path] + agent["listeners"]
 
 
-def make_plan(
-    scenario: Scenario, gains: Sequence[float], matrices: Array | None = None, law: type[Law] = PID
-) -> Plan:
+def make_plan(scenario: Scenario, gains: Sequence[float], matrices: Array | None = None) -> Plan:
     """A link has `gains` times its weight, or else its entries of the gains' own `matrices`."""
     settings, path, tracking = scenario.settings, scenario.leader.path, scenario.formation.tracking
     incoming = list(link_specs(scenario, gains, matrices))
     links, signals, numbers = [link for _, link in incoming], _signals(scenario), list[float]()
-    structure = _structure(scenario, law, links, signals, numbers)
-    with located(f"{scenario.source}: agent"):
+    structure = _structure(scenario, links, signals, numbers)
+    with located(f"{scenario.source}: {'law' if scenario.law else 'agent'}"):
         program = trace_program(structure)
     agents = _agent_specs(scenario, structure)
     for receiver, link in incoming:
@@ -62,7 +60,11 @@ def make_plan(
     _add_listeners(scenario, agents)
     _add_disturbances(scenario, structure, signals, agents)
     add_filter_parts(scenario, structure, agents.values())
-    ahead, nominal = max(link["lag"] for link in links), structure.nominal_law
+    ahead, law = max(link["lag"] for link in links), scenario.law and scenario.law.table
+    states, edge_states = (
+        [state.initial for state in each.values()] if law else 0.0
+        for each in ((law.states, law.edge_states) if law else ({}, {}))
+    )
     common = CommonSpec(
         period=settings.period,
         ticks=scenario.ticks,
@@ -73,12 +75,17 @@ def make_plan(
             period=settings.period,
             headings_at_rest=tracking and tracking["at_rest"],
             numbers=numbers,
+            law_params=list(law.params.values()) if law else [],
+            nominal=list(scenario.plant.spec["params"].values()),
+            first_states=states,
+            repeat_ticks=float(scenario.repeat_ticks),
             **(vars(scenario.guard) if scenario.guard else {}),
         ),
-        memory=structure.memory.filled(states=nominal.initial_states),
-        edge_states=structure.edge_states.join(states=nominal.initial_edge_states, corrections=0.0),
+        memory=structure.memory.filled(states=states),
+        edge_states=structure.edge_states.join(states=edge_states, corrections=0.0),
         history_depth=_history_depth(scenario, links, ahead),
         run_ahead=ahead,
+        repeat_ticks=scenario.repeat_ticks,
         offset_times=list(scenario.formation.times),
         path_times=path["times"] if path else [],
         path_pieces=path_pieces(path) if path else [()],
@@ -100,13 +107,13 @@ def steps_a_tick(scenario: Scenario) -> int:
     if has_faults and control.integral_order:
         per_link += 2
     steps = 2 * len(scenario.bodies) * settings.substeps + len(scenario.arcs) * per_link
+    steps += (2 * settings.substeps if scenario.has_observer else 0) * len(scenario.bodies)
     steps += (12 if scenario.guard else 0) * len(scenario.bodies)
     return steps * settings.agent.axes
 
 
 def _structure(
     scenario: Scenario,
-    law: type[Law],
     links: list[LinkSpec],
     signals: Signals,
     numbers: list[float],
@@ -119,6 +126,8 @@ def _structure(
         tuple(without_numbers(parse(text, ["t"]), numbers) for text in texts)
         for texts in (x["expressions"] if x else () for x in (path, tracking))
     )
+    law = scenario.law.form_without_numbers(numbers) if scenario.law else None
+    has_faults = links[0]["faults"] is not None
     return Structure(
         law=law,
         integral_order=settings.control.integral_order,
@@ -138,7 +147,11 @@ def _structure(
         turns=bool(tracking and tracking["at_rest"]),
         has_feedforward=bool(tracking and tracking["feedforward"]),
         has_external_plants=scenario.has_external_plants,
-        has_faults=links[0]["faults"] is not None,
+        has_faults=has_faults,
+        has_idle_links=law is not None and not all(link["gains"][0] for link in links),
+        has_input_delay=scenario.input_delay_ticks > 0,
+        has_observer=scenario.has_observer,
+        is_sparse=has_faults and scenario.repeat_ticks > 1,
         has_formation=bool(scenario.formation.times),
         is_limited=any(body.input_limit < math.inf for body in bodies),
         is_noisy=any(any(body.noise) for body in bodies),
@@ -150,7 +163,9 @@ def _structure(
 def _agent_specs(scenario: Scenario, structure: Structure) -> dict[str, AgentSpec]:
     @cache
     def constants(params: tuple[float, ...], limit: float, noise: tuple[float, ...]) -> Values:
-        return structure.constants.filled(params=params, input_limit=limit, noise=noise)
+        return structure.constants.filled(
+            params=params, input_limit=limit, noise=noise, observer_gains=observers.get(params)
+        )
 
     def spec(index: int, body: Body, initial: Values, offsets: list[Values]) -> AgentSpec:
         return AgentSpec(
@@ -159,6 +174,7 @@ def _agent_specs(scenario: Scenario, structure: Structure) -> dict[str, AgentSpe
             peers=(),
             initial=initial if body.heading is None else [*initial, body.heading],
             constants=constants(body.params, body.input_limit, body.noise),
+            input_delay=min(ticks_in(body.input_delay, period), scenario.ticks + 1),
             links=[],
             listeners=[],
             disturbances=[],
@@ -168,6 +184,7 @@ def _agent_specs(scenario: Scenario, structure: Structure) -> dict[str, AgentSpe
         )
 
     seed, names = scenario.settings.seed, scenario.graph.names
+    period, observers = scenario.settings.period, gains_by_params(scenario)
     offsets = scenario.formation.offsets.transpose(0, 2, 1).tolist()
     specs = map(spec, range(len(names)), scenario.bodies, scenario.initial, offsets)
     return dict(zip(names, specs, strict=True))
@@ -194,10 +211,11 @@ def _add_disturbances(
 ) -> None:
     forms = {form: float(index) for index, form in enumerate(structure.disturbances)}
     for each in scenario.settings.disturbance:
-        for axis, text in enumerate(each.value * (structure.axes // len(each.value))):
+        channels = structure.widths["inputs"]
+        for channel, text in enumerate(each.value * (channels // len(each.value))):
             form, numbers = signals[text]
             row = structure.disturbance.join(
-                axis=float(axis),
+                channel=float(channel),
                 form=forms[form],
                 start=each.start,
                 stop=each.stop or math.inf,
@@ -211,8 +229,18 @@ def _history_depth(scenario: Scenario, links: list[LinkSpec], ahead: int) -> int
     """An agent reads its oldest usable sample while a neighbour runs ahead."""
     faults = [link["faults"] for link in links if link["faults"] is not None]
     oldest = max((each["oldest_usable"] for each in faults), default=ahead)
+    late = min(scenario.input_delay_ticks, scenario.ticks)
+    if (
+        late * len(scenario.bodies) * scenario.plant.inputs * scenario.settings.agent.axes
+        > limits.HISTORY_VALUES
+    ):
+        raise InputError(
+            f"{scenario.source}: agent.input_delay: inputs up to {late:,} ticks old would take "
+            f"more than {limits.HISTORY_VALUES:,} numbers. Shorten it, or lengthen the period."
+        )
     depth, per_link = oldest + ahead + 2, 3 + scenario.settings.control.integral_order
-    per_tick = scenario.order * len(scenario.initial) + per_link * len(faults)
+    size = len(scenario.law.form.message) if scenario.law else scenario.order
+    per_tick = size * len(scenario.initial) + per_link * len(faults)
     if (
         depth - SLACK if faults else depth
     ) * per_tick * scenario.settings.agent.axes > limits.HISTORY_VALUES:

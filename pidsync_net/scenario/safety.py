@@ -83,7 +83,7 @@ def _speeds_of_inputs(scenario: Scenario, gains: Array, pushes: Array) -> Array:
     diagonal = math.sqrt(scenario.settings.agent.axes)
     speeds = np.array([body.input_limit for body in scenario.bodies]) * diagonal
     if scenario.bodies[0].heading is not None:
-        speeds = np.minimum(speeds, [Unicycle(*x.params).top_speed() for x in scenario.bodies])
+        speeds = np.minimum(speeds, [Unicycle.of(x.params).top_speed() for x in scenario.bodies])
     return np.array(gains * (speeds + pushes * diagonal) * (1 + _ROUNDING))
 
 

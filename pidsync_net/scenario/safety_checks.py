@@ -28,6 +28,13 @@ def check_safety(settings: Settings, plant: Plant, initial: States, bodies: Sequ
             "agent.speed_limit: it is for plants in companion form of order 1 or 2. Use "
             "input_limit instead."
         )
+    is_late = any(body.input_delay for body in bodies)
+    brakes = plant.order == 2 and any(body.speed_limit < math.inf for body in bodies)
+    if is_late and (brakes or (table and table.acts)):
+        raise InputError(
+            "agent.input_delay: the safety filter, and a speed_limit at order 2, need each input "
+            "to act at once. Remove the delay, or use input_limit and filter = false."
+        )
     if table is None:
         return
     for index, obstacle in enumerate(table.obstacles):
@@ -70,7 +77,21 @@ def safety_notices(scenario: Scenario) -> Iterator[str]:
             f"The filter holds this large fleet to a speed of {guard.top_speed:.3g}. Choose "
             "another with agent.speed_limit."
         )
+    if (
+        scenario.law
+        and scenario.law.form.trigger
+        and (scenario.has_range or (table and table.watches))
+    ):
+        yield (
+            "The safety filter and link.range need every agent's place in each tick, so the "
+            "trigger does not lower the traffic, and samples expire as usual."
+        )
     if table and table.filter and guard:
+        if scenario.has_observer:
+            yield (
+                f"{_VOID} anything while the observer's estimate of the velocity is off. Start the "
+                'robots at rest, with no disturbance or noise, or set agent.measure = "state".'
+            )
         yield from _about_the_plant(scenario, guard)
         if guard.radius:
             yield from _about_the_links(scenario, table, guard)
@@ -127,7 +148,7 @@ def _about_the_plant(scenario: Scenario, guard: Guard) -> Iterator[str]:
 def _least_authority(body: Body) -> float:
     if body.heading is None:
         return body.input_limit
-    look_ahead, max_speed, max_turn_rate = body.params
+    look_ahead, max_speed, max_turn_rate, *_ = body.params
     return min(body.input_limit, min(max_speed, look_ahead * max_turn_rate) / math.sqrt(2))
 
 

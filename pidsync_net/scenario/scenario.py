@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pidsync_net.codegen.expression import MODEL_FLAG
 from pidsync_net.control.models.lipschitz import Lipschitz
 from pidsync_net.control.models.plant import Plant
 from pidsync_net.scenario.bodies import Body
@@ -15,6 +16,7 @@ from pidsync_net.scenario.document import Document
 from pidsync_net.scenario.faults import delay_range, typical_age
 from pidsync_net.scenario.formation import Formation
 from pidsync_net.scenario.guard import Guard
+from pidsync_net.scenario.law import OwnLaw
 from pidsync_net.scenario.leader import Leader
 from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.network import States, as_edges
@@ -42,11 +44,38 @@ class Scenario:
     arcs: tuple[tuple[str, str, float], ...]
     links: Links
     notices: tuple[str, ...]
+    law: OwnLaw | None = None
     guard: Guard | None = None
 
     @property
     def order(self) -> int:
         return self.plant.order
+
+    @property
+    def runs_pid(self) -> bool:
+        """Whether its law is the paper's."""
+        return self.law is None and self.plant.has_companion_form
+
+    @property
+    def has_mixed_models(self) -> bool:
+        return f"{MODEL_FLAG}1" in self.plant.spec["params"]
+
+    @property
+    def has_observer(self) -> bool:
+        return self.settings.agent.measure == "position" and self.order > 1
+
+    @cached_property
+    def input_delay_ticks(self) -> int:
+        """The longest of any agent."""
+        return ticks_in(max(body.input_delay for body in self.bodies), self.settings.period)
+
+    @property
+    def repeat_ticks(self) -> int:
+        """An agent is heard at least this often. The filter and a range need every sample."""
+        law, safety = self.law, self.settings.safety
+        if not (law and law.form.trigger) or self.has_range or (safety and safety.watches):
+            return 1
+        return ticks_in(law.table.repeat, self.settings.period)
 
     @property
     def design_order(self) -> int:
@@ -111,18 +140,22 @@ class Scenario:
     def keeps_agreement(self) -> bool:
         """Whether unforced agents that agree go on doing so, with no input."""
         predicts = self.settings.control.delay_compensation == "predict"
-        return self.has_equal_agents and (self.compares_equal_ages or predicts)
+        return not self.law and self.has_equal_agents and (self.compares_equal_ages or predicts)
 
     @property
     def splits_into_modes(self) -> bool:
         """Whether each eigenvalue of the Laplacian has a loop of its own."""
-        return self.has_equal_agents and self.has_one_constant_delay and self.compares_equal_ages
+        is_plain = self.runs_pid and not (self.has_observer or self.input_delay_ticks)
+        is_even = self.has_one_constant_delay and self.compares_equal_ages
+        return is_plain and is_even and self.has_equal_agents
 
     @property
     def beyond_the_paper(self) -> list[str]:
         features = {
             "a directed graph": self.graph.directed,
             "a leader": self.leader.exists,
+            "an observer": self.has_observer,
+            "an input delay": self.input_delay_ticks > 0,
             "unequal or external plants": self.has_external_plants or not self.has_equal_agents,
         }
         return [name for name, is_used in features.items() if is_used]

@@ -22,11 +22,13 @@ from pidsync_net.scenario.fields import (
 from pidsync_net.scenario.fleet_schema import (
     AgentKeys,
     AgentOverrideTable,
+    Dynamics,
     FormationTable,
     LeaderTable,
     Names,
     SafetyTable,
 )
+from pidsync_net.scenario.law_schema import LawTable
 from pidsync_net.scenario.link_schema import EventTable, LinkTable
 
 
@@ -45,13 +47,24 @@ class NetworkTable(Table):
 
 
 class AgentTable(AgentKeys):
-    alternatives = (("model",), ("order", "f", "g"), ("A", "b"), ("drift", "input", "output"))
+    alternatives = (
+        ("model",),
+        ("order", "f", "g"),
+        ("A", "b", "B"),
+        ("drift", "input", "output"),
+        ("dynamics", "inputs"),
+    )
     model: str | None = None
     order: Annotated[int, Field(ge=1, le=limits.ORDER)] | None = None
     f: Expression | None = None
     g: Expression = "1"
     A: Annotated[list[list[float]], Field(min_length=1, max_length=limits.ORDER)] | None = None
     b: Annotated[list[float], BeforeValidator(flat_column)] | None = None
+    B: list[Numbers] | None = None
+    dynamics: Dynamics | None = None
+    inputs: Annotated[int, Field(ge=1, le=limits.INPUTS)] | None = None
+    measure: Literal["state", "position"] = "state"
+    observer_rate: Positive | None = None
     drift: Annotated[list[Expression], Field(min_length=1, max_length=limits.ORDER)] | None = None
     input: list[Expression] | None = None
     output: Expression | None = None
@@ -124,6 +137,7 @@ class Settings(Table):
     agent: AgentTable = AgentTable()
     initial: InitialTable = InitialTable()
     control: ControlTable = ControlTable()
+    law: LawTable | None = None
     link: LinkTable = LinkTable()
     disturbance: Annotated[list[DisturbanceTable], BeforeValidator(listed)] = []
     event: Annotated[list[EventTable], BeforeValidator(listed)] = []

@@ -87,10 +87,12 @@ def _explain(problem: ErrorDetails, schema: type[Table]) -> str:
 
 def _unknown_key(location: Sequence[str | int], schema: type[Table]) -> str:
     *parents, key = location
-    homes = [path for path, table in _tables(schema, ()) if key in _keys(table)]
+    # A law's states are tables under names of the user's.
+    table = table_at(parents, schema) or table_at(parents[:-1], schema) or schema
+    homes = [path for path, each in _tables(schema, ()) if key in _keys(each)]
     if homes:
         # Of the tables that have the key, the least nested and first.
         path = min(homes, key=len)
         home = f"in [{'.'.join(path)}]" if path else "at the top, above every [table]"
         return f"this key does not belong here. Put it {home}."
-    return f"unknown key. {suggestion(str(key), _keys(table_at(parents, schema) or schema))}"
+    return f"unknown key. {suggestion(str(key), _keys(table))}"

@@ -48,6 +48,9 @@ class Graph:
         adjacency = upper.T if self.directed else upper + upper.T
         return (sparse.diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
 
+    def unsigned(self) -> "Graph":
+        return Graph(self.names, tuple((i, j, abs(w)) for i, j, w in self.edges), self.directed)
+
     def without(self, names: Collection[str]) -> "Graph":
         kept = [index for index, name in enumerate(self.names) if name not in names]
         new = {old: index for index, old in enumerate(kept)}
@@ -104,13 +107,16 @@ def agent_name(value: object) -> str:
     return name
 
 
-def named_edge(first: object, second: object, weight: object = 1.0) -> NamedEdge:
+def named_edge(
+    first: object, second: object, weight: object = 1.0, signed: bool = False
+) -> NamedEdge:
+    cure = "Give a positive number, or leave the edge out."
     if isinstance(weight, bool) or not (
-        isinstance(weight, int | float) and 1e-100 < weight < 1e100
+        isinstance(weight, int | float) and 1e-100 < abs(weight) < 1e100
     ):
-        raise InputError(
-            f"the weight is {excerpt(weight)}. Give a positive number, or leave the edge out."
-        )
+        raise InputError(f"the weight is {excerpt(weight)}. {cure}")
+    if weight < 0 and not signed:
+        raise InputError(f"the weight is {excerpt(weight)}. {cure} Only a [law] takes this one.")
     return agent_name(first), agent_name(second), float(weight)
 
 

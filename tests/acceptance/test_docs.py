@@ -1,4 +1,4 @@
-"""Runs the README and the tutorial as a reader would: block after block, in one folder."""
+"""Runs the README and the tutorials as a reader would: block after block, in one folder."""
 
 import os
 import re
@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 SET_UP = re.compile(r"^(make|pip|python3 -m venv) ", re.MULTILINE)
 
 
-@pytest.mark.parametrize("document", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("document", ["README.md", "docs/tutorial.md", "docs/laws.md"])
 def test_its_commands_and_code_run(document):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     languages = set()

@@ -67,7 +67,6 @@ def test_each_form_of_a_linear_plant_moves_as_python_control_says(agent):
     ("keys", "cause"),
     [
         ({"agent": control.ss(A, B, np.eye(2), 0, 0.1)}, "discrete time"),
-        ({"agent": control.ss(A, A, np.eye(2), 0)}, "2 inputs"),
         ({"agent": control.tf(1, [1, 1])}, r"control.ss\(system\)"),
         ({"network": np.ones((2, 5))}, "square matrix"),
         ({"network": 7}, "7 is no graph"),

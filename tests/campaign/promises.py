@@ -1,13 +1,18 @@
-"""Holds a design's promises against long runs. As a script, it counts them for FIRST:END seeds."""
+"""Holds a design's promises against long runs.
+
+As a script, it counts them for FIRST:END seeds; with `own` after those, for other laws and plants.
+"""
 
 import math
 import sys
 import warnings
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from many_seeds import results_of
+from random_laws import draw_own
 from random_scenarios import draw_long
 
 import pidsync_net as ps
@@ -24,8 +29,14 @@ class Checked(NamedTuple):
     broken: str | None
 
 
-def check(seed, folder):
-    draft = draw_long(seed)
+def draw_own_long(seed):
+    draft = draw_own(seed)
+    draft.document["duration"] = 20
+    return draft
+
+
+def check(seed, folder, draw=draw_long):
+    draft = draw(seed)
     with warnings.catch_warnings(action="ignore", category=ps.PidsyncWarning):
         try:
             scenario = ps.Scenario.from_file(draft.save(folder))
@@ -43,9 +54,10 @@ def check(seed, folder):
 def _longer_and_longer(scenario, draft, design, folder):
     """Runs of the designed gains. The first lasts for the scenario and 15 time constants."""
     keys = {"control.method": "manual", "control.gains": design["gains"]}
+    keys = {} if design["method"] == "law" else keys
     period, agents = draft.document["period"], len(draft.names) * draft.axes
     duration = 1.5 * draft.document["duration"]
-    if design["rate"] > 0 and 15 / design["rate"] / period * agents < MOST_AGENT_TICKS:
+    if (design["rate"] or 0) > 0 and 15 / design["rate"] / period * agents < MOST_AGENT_TICKS:
         duration += 15 / design["rate"]
     for attempt in range(5):
         if (ticks := math.ceil(4**attempt * duration / period)) * agents > MOST_AGENT_TICKS:
@@ -105,7 +117,7 @@ JUDGES["unknown"] = lambda *_: ""
 
 if __name__ == "__main__":
     counts = Counter()
-    for seed, found in results_of(check):
+    for seed, found in results_of(partial(check, draw=draw_own_long) if sys.argv[2:] else check):
         state = {"": "kept", None: "too long to check"}.get(found.broken, "broken")
         counts[found.outlook, state] += 1
         counts["certified", state] += found.is_certified

@@ -39,6 +39,7 @@ class Draft:
     names: list
     files: dict = field(default_factory=dict)
     features: list = field(default_factory=list)
+    inputs: int = 1
 
     @property
     def agent(self):
@@ -51,7 +52,7 @@ class Draft:
     @property
     def is_companion(self):
         is_linear = "A" in self.agent or self.agent.get("model") == "linear_oscillator"
-        return not is_linear and "drift" not in self.agent
+        return not is_linear and "drift" not in self.agent and self.inputs == 1
 
     @property
     def is_robot(self):
@@ -186,7 +187,7 @@ def disturbances(draft):
         {"agent": rng.sample(draft.names, 2), "value": rng.choice(SIGNALS)},
         {
             "agent": rng.choice(draft.names),
-            "value": rng.choices(SIGNALS, k=draft.axes),
+            "value": rng.choices(SIGNALS, k=draft.axes * draft.inputs),
             "start": start,
             "stop": start + 0.3,
         },
@@ -310,24 +311,24 @@ FEATURES = {
 
 def draw(seed, among=FEATURES):
     """A scenario with a random mixture of these features."""
-    return _with_features(_ideal_network(random.Random(seed)), {x: FEATURES[x] for x in among})
+    return with_features(ideal_network(random.Random(seed)), {x: FEATURES[x] for x in among})
 
 
 def draw_guarded(seed):
     """As `draw`, for the plants that the safety filter's guarantee covers."""
     rng = random.Random(f"guarded {seed}")
-    draft = _ideal_network(rng, plants=[PLANTS[0], PLANTS[1], PLANTS[6]])
+    draft = ideal_network(rng, plants=[PLANTS[0], PLANTS[1], PLANTS[6]])
     draft.document.update(duration=8, initial={"uniform": [-2.0, 2.0]})
     shares = FEATURES | {axes: 0.8, formation: 0.7, speed_limit: 0.8, safety: 1, designed_gains: 0}
-    return _with_features(draft, shares)
+    return with_features(draft, shares)
 
 
 def draw_long(seed):
     """As `draw`, for questions of design: up to 30 agents, for longer, and half with a search."""
     rng = random.Random(f"long {seed}")
-    draft = _ideal_network(rng, rng.choice([6, 6, 6, 6, 12, 12, 30]))
+    draft = ideal_network(rng, rng.choice([6, 6, 6, 6, 12, 12, 30]))
     draft.document.update(period=rng.choice([0.01, 0.02, 0.04]), duration=rng.choice([10, 20, 30]))
-    _with_features(draft, {x: 0.6 * FEATURES[x] for x in FEATURES if x is not designed_gains})
+    with_features(draft, {x: 0.6 * FEATURES[x] for x in FEATURES if x is not designed_gains})
     if rng.random() < 0.5:
         control = draft.table("control")
         del control["gains"], control["method"]
@@ -338,14 +339,14 @@ def draw_long(seed):
     return draft
 
 
-def _with_features(draft, shares):
+def with_features(draft, shares):
     for feature in [feature for feature, share in shares.items() if draft.rng.random() < share]:
         feature(draft)
         draft.features.append(feature.__name__)
     return draft
 
 
-def _ideal_network(rng, most_agents=6, plants=PLANTS):
+def ideal_network(rng, most_agents=6, plants=PLANTS):
     agent, order = rng.choice(plants)
     names = [f"r{k}" for k in range(1, rng.randint(2, most_agents) + 1)]
     # A tree from the first agent, so that it also reaches everyone when edges have a direction.

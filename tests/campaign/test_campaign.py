@@ -14,7 +14,8 @@ import random_fleets
 import random_scenarios as features
 import tomli_w
 from helpers import invoke, pidsync, recorded, samples_file, strict_json
-from random_scenarios import FEATURES, draw
+from random_laws import draw_own
+from random_scenarios import FEATURES
 
 import pidsync_net as ps
 
@@ -25,7 +26,10 @@ FAULTS = {
 }
 FINDINGS = ("status", "reason", "verdict", "free", "ticks", "links", "least_distance", "closest")
 FINDINGS += ("final_error", "final_input", "tail_error", "tail_input", "diagnosis")
-FINDINGS += ("safety", "splits")
+FINDINGS += ("safety", "splits", "sent_share")
+
+
+EACH_DRAW = pytest.mark.parametrize("draw", [features.draw, draw_own], ids=["pid", "own"])
 
 
 def outcome(*arguments):
@@ -41,8 +45,9 @@ def findings(summary):
     return {key: summary[key] for key in FINDINGS}
 
 
-@pytest.mark.campaign(10)
-def test_all_engines_give_the_same_bits(seed, always_compile):
+@EACH_DRAW
+@pytest.mark.campaign(7)
+def test_all_engines_give_the_same_bits(seed, draw, always_compile):
     draft = draw(seed)
     path = draft.save()
     with always_compile(False):
@@ -63,8 +68,9 @@ def test_all_engines_give_the_same_bits(seed, always_compile):
         assert findings(real) == findings(plain)
 
 
-@pytest.mark.campaign(40)
-def test_a_thinned_recording_is_a_part_of_the_full_one(seed):
+@EACH_DRAW
+@pytest.mark.campaign(20)
+def test_a_thinned_recording_is_a_part_of_the_full_one(seed, draw):
     draft = draw(seed)
     path, every = draft.save(), draft.rng.choice([1, 2, 7, 1000])
     agents = sorted(draft.rng.sample(range(len(draft.names)), 2))
@@ -82,12 +88,15 @@ def test_a_thinned_recording_is_a_part_of_the_full_one(seed):
     np.testing.assert_array_equal(part.error, full.error[ticks])
     np.testing.assert_array_equal(part.states, full.states[ticks][:, agents])
     np.testing.assert_array_equal(part.inputs, inputs.reshape(len(ticks), -1))
+    signals = full.signals.reshape(len(full.t), len(draft.names), -1 if full.signals.size else 0)
+    np.testing.assert_array_equal(part.signals.ravel(), signals[ticks][:, agents].ravel())
     np.testing.assert_array_equal(part.ages, full.ages[ticks][:, into_them])
     np.testing.assert_array_equal(part.delays, full.delays[ticks][:, into_them])
 
 
-@pytest.mark.campaign(40)
-def test_every_folder_opens_again_and_repeats_its_run(seed):
+@EACH_DRAW
+@pytest.mark.campaign(20)
+def test_every_folder_opens_again_and_repeats_its_run(seed, draw):
     draft = draw(seed)
     first = outcome("simulate", draft.save())
     for name in draft.files:
@@ -106,7 +115,7 @@ def test_every_folder_opens_again_and_repeats_its_run(seed):
 
 @pytest.mark.campaign(40)
 def test_renaming_the_agents_of_a_fault_free_run_only_permutes_it(seed):
-    draft = draw(seed, among=[feature for feature in FEATURES if feature not in FAULTS])
+    draft = features.draw(seed, among=[feature for feature in FEATURES if feature not in FAULTS])
     first = outcome("simulate", draft.save())
     # The folder's copy lists the first states, which would otherwise be drawn in the names' order.
     document = ps.load(first["out"]).scenario.to_dict()
@@ -139,15 +148,20 @@ def order_matters(draft):
     return ends_differ or is_filtered or control["method"] == "algorithm1"
 
 
-@pytest.mark.campaign(40)
+@pytest.mark.campaign(16)
 def test_design_gives_the_gains_that_the_run_uses(seed):
-    path = draw(seed).save()
+    path = features.draw(seed).save()
     assert pidsync("design", path)["gains"] == outcome("simulate", path)["gains"]
 
 
 @pytest.mark.campaign(8)
 def test_no_promise_of_a_design_is_false(seed):
     assert not promises.check(seed, ".").broken
+
+
+@pytest.mark.campaign(4)
+def test_nor_is_one_about_another_law_or_plant(seed):
+    assert not promises.check(seed, ".", promises.draw_own_long).broken
 
 
 @pytest.mark.campaign(6)

@@ -12,7 +12,7 @@ from random_scenarios import draw
 
 from pidsync_net.codegen.printer import python_function
 from pidsync_net.engine.program import check_program, shapes_of
-from pidsync_net.gains.design import design
+from pidsync_net.gains.designer import design
 from pidsync_net.scenario.building import load_scenario
 
 ANYTHING = st.recursive(

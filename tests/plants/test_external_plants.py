@@ -111,6 +111,15 @@ def test_every_plant_is_stopped_however_the_run_ends(live_run, clock, victim, nu
     assert stops() == EACH_ONCE
 
 
+def test_a_plant_may_give_only_positions_and_gets_late_inputs_late():
+    only = "class Blind(Cart):\n def read(self): return [self.x]"
+    Path("carts.py").write_text(f"{PLANT}\n{only}")
+    agent = {"model": "double_integrator", "measure": "position", "input_delay": 0.03}
+    name = write_scenario(agent=agent | {"plant": "carts:Blind"})
+    positions = recorded(pidsync("run", name, "--allow-plant=carts:Blind")["out"]).states[..., 0]
+    np.testing.assert_allclose(positions, simulated(agent=agent).states[..., 0], atol=1e-12)
+
+
 def test_after_a_pause_a_plant_gets_no_old_inputs(live_run):
     Path("carts.py").write_text(
         f"{PLANT}\nimport time\nclass Logged(Cart):\n"

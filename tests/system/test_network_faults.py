@@ -92,6 +92,21 @@ def test_a_robot_that_is_really_cut_off_stops_and_the_others_keep_clear(lab, ove
     assert (travel[0], travel[1:].min() > 0.5) == (0, True)
 
 
+def test_under_a_trigger_far_fewer_datagrams_leave_a_host(lab, over_ssh):
+    def datagrams():
+        table = subprocess.check_output([*lab.inside("a"), "cat", "/proc/net/snmp"], text=True)
+        names, counts = (line.split() for line in table.splitlines() if line.startswith("Udp:"))
+        return int(counts[names.index("OutDatagrams")])
+
+    law, sent = {"edge": "n1 - m1", "input": "s1"}, []
+    for trigger in ({}, {"trigger": "abs(m1 - last1) - 0.1"}):
+        before, keys = datagrams(), in_real_time("udp", 8) | {"control": {}, "law": law | trigger}
+        code, summary = over_ssh(PINS, **keys).result()
+        sent.append(datagrams() - before)
+        assert (code, summary["silent_links"], summary["final_error"] < 0.5) == (0, [], True)
+    assert sent[1] < sent[0] / 4
+
+
 def test_over_udp_real_loss_is_like_emulated_loss(lab, over_ssh):
     with lab.lossy("a", 20):
         run = over_ssh(PINS, **in_real_time("udp", 20))

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pidsync_net.codegen.expression import Call, Tree, names_in
+from pidsync_net.codegen.expression import names_in
+from pidsync_net.codegen.trees import is_linear
 from pidsync_net.control.dynamics import PlantSpec, state_names
 from pidsync_net.control.models.plant import Plant
 
@@ -28,7 +29,7 @@ def with_linearity_found(plant: Plant) -> Plant:
 
     def is_linear_in(constants: set[str]) -> bool:
         has_constant_gain = names_in(plant.tree(plant.spec["gain"])) <= constants
-        return has_constant_gain and all(_is_linear(plant.tree(x), constants) for x in texts)
+        return has_constant_gain and all(is_linear(plant.tree(x), constants) for x in texts)
 
     if not is_linear_in(params):
         return replace(plant, has_varying_coefficients=is_linear_in(params | {"t"}))
@@ -39,14 +40,3 @@ def with_linearity_found(plant: Plant) -> Plant:
         return plant
     coefficients = np.linalg.solve(slopes[:, 1:], slopes[:, 0])
     return replace(plant, coefficients=tuple(coefficients.tolist()))
-
-
-def _is_linear(tree: Tree, params: set[str]) -> bool:
-    """Constant multiples of states, plus any function of time, which all agents share."""
-    if not isinstance(tree, Call) or names_in(tree) <= params | {"t"}:
-        return True
-    constant = [names_in(argument) <= params for argument in tree.arguments]
-    scales = (tree.name == "*" and any(constant)) or (tree.name == "/" and constant[1])
-    return (scales or tree.name in ("+", "-", "negate")) and all(
-        _is_linear(argument, params) for argument in tree.arguments
-    )

@@ -15,15 +15,15 @@ def linear_plant(a: ArrayLike, b: ArrayLike, params: dict[str, float]) -> Plant:
     a, b = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
     transform = canonical_transform(a, b)
     spec = PlantSpec(
-        drift=[_combination(row) for row in a],
+        drift=[combination(row) for row in a],
         input=[repr(entry) for entry in b.tolist()],
-        transform=[_combination(row) for row in transform],
+        transform=[combination(row) for row in transform],
         gain="1",
         params=params,
     )
     _, characteristic = resolvent(a, b)
     coefficients = 0.0 - characteristic[:-1]
-    return Plant(spec, _combination(transform[-1] @ a), tuple(coefficients.tolist()))
+    return Plant(spec, combination(transform[-1] @ a), tuple(coefficients.tolist()))
 
 
 def canonical_transform(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -58,6 +58,11 @@ def _nonzero(scales: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(scales > 0, scales, 1.0)
 
 
-def _combination(row: NDArray[np.float64]) -> str:
-    terms = [f"{weight!r}*x{k}" for k, weight in enumerate(row.tolist(), 1) if weight]
+def combination(of_x: ArrayLike, of_u: ArrayLike = ()) -> str:
+    terms = [
+        f"{weight!r}*{name}{k}"
+        for name, row in (("x", of_x), ("u", of_u))
+        for k, weight in enumerate(np.asarray(row).tolist(), 1)
+        if weight
+    ]
     return " + ".join(terms).replace("+ -", "- ") or "0"

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.codegen.expression import OPERATORS, Tree, evaluate, names_in, parse
-from pidsync_net.control.dynamics import PlantSpec, state_names
+from pidsync_net.codegen.expression import IF_MODEL, OPERATORS, Tree, evaluate, names_in, parse
+from pidsync_net.codegen.trees import is_linear
+from pidsync_net.control.dynamics import PlantSpec, input_names, state_names
 
 Array = NDArray[np.float64]
 
@@ -20,6 +21,7 @@ _NUMPY_NAMES = {
     **{"min": "minimum", "max": "maximum"},
 }
 _ON_ARRAYS = OPERATORS | {ours: getattr(np, theirs) for ours, theirs in _NUMPY_NAMES.items()}
+_ON_ARRAYS[IF_MODEL] = lambda flag, value: np.where(flag > 0, value, 0.0)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,33 @@ class Plant:
         return len(self.spec["drift"])
 
     @property
+    def inputs(self) -> int:
+        return self.spec.get("inputs", 1)
+
+    @property
+    def has_companion_form(self) -> bool:
+        return bool(self.spec["transform"])
+
+    @cached_property
+    def is_linear_and_constant(self) -> bool:
+        """In x and u, as it is written, up to a function of t."""
+        params, spec = self.spec["params"].keys(), self.spec
+        is_steady = all(names_in(self.tree(text)) <= params for text in spec["input"])
+        return is_steady and all(is_linear(self.tree(text), params) for text in spec["drift"])
+
+    def linearized(self, state: Array) -> tuple[Array, Array]:
+        """A and B at this state, at t = 0 and with no input."""
+        step = 1.0 if self.is_linear_and_constant else 1e-6 * (1 + abs(state).max())
+        shifts = step * np.eye(self.order + len(input_names(self.spec)))
+        point = np.append(state, np.zeros(len(shifts) - self.order))
+        after, before = (self.values(self.spec["drift"], 0.0, point + x) for x in (shifts, -shifts))
+        a, b = np.hsplit((after - before).T / (2 * step), [self.order])
+        return a, b if b.size else self.values(self.spec["input"], 0.0, state[None]).T
+
+    @property
     def is_linear(self) -> bool:
+        if not self.has_companion_form:
+            return self.is_linear_and_constant
         return self.coefficients is not None or self.has_varying_coefficients
 
     @cached_property
@@ -63,12 +91,17 @@ class Plant:
         return replace(self, spec={**self.spec, "params": params}, coefficients=None)
 
     def tree(self, text: str) -> Tree:
-        return parse(text, ["t", *state_names(self.order), *self.spec["params"]])
+        names = "t", *state_names(self.order), *self.spec["params"], *input_names(self.spec)
+        return parse(text, names)
 
     def values(self, texts: list[str], t: Array | float, states: Array) -> Array:
-        """Expressions at many states at once. The last axis runs over x, and then over `texts`."""
-        known: dict[str, Any] = {"t": t, **self.spec["params"]}
-        known |= zip(state_names(self.order), np.moveaxis(states, -1, 0), strict=True)
+        """Expressions at many states at once. The last axis runs over x, and then over `texts`.
+
+        Inputs that the texts name are 0, unless they follow x.
+        """
+        inputs = input_names(self.spec)
+        known: dict[str, Any] = {"t": t, **self.spec["params"], **dict.fromkeys(inputs, 0.0)}
+        known |= zip([*state_names(self.order), *inputs], np.moveaxis(states, -1, 0), strict=False)
         with np.errstate(all="ignore"):
             columns = [evaluate(self.tree(text), known, _ON_ARRAYS, float) for text in texts]
         return np.stack([np.broadcast_to(each, states.shape[:-1]) for each in columns], axis=-1)

@@ -8,11 +8,12 @@ import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from pidsync_net.errors import InputError
+from pidsync_net.results.law_signals import edge_names, edge_states, law_states, messages_sent
 from pidsync_net.results.layout import Array, Block, Layout
 from pidsync_net.results.recording import Recording
 
@@ -23,22 +24,39 @@ _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _DOUBLE_CLASS = 1, 5, 6, 9, 14, 6
 
 
 def named_arrays(block: Block, layout: Layout) -> dict[str, Array]:
-    """x[sample, agent, k] and u[sample, agent], with an index for the axis if there are several."""
-    channels = (*block.states.shape[:2], *[layout.axes] * (layout.axes > 1))
+    """x[sample, agent, k] and u[sample, agent], with an index for the axis if there are several.
+
+    So has u for several inputs. A law's states are [sample, agent], and its edges' [sample, edge].
+    """
+    axis = [layout.axes] * (layout.axes > 1)
+    channels = (*block.states.shape[:2], *axis)
+    states, on_edges = law_states(block, layout), edge_states(block, layout)
     return {
         "t": block.t,
         "error": block.error,
         "x": layout.by_axis(block.states).reshape(*channels, layout.order),
-        "u": block.inputs.reshape(channels),
+        "u": block.inputs.reshape(*channels, *[layout.inputs] * (layout.inputs > 1)),
         **({"heading": block.states[:, :, -1]} if layout.wheeled else {}),
+        **{name: states[..., k].reshape(channels) for k, name in enumerate(layout.law_states)},
+        **({"sent": messages_sent(block, layout)} if layout.has_trigger else {}),
+        **{
+            name: on_edges[..., k].reshape(*on_edges.shape[:2], *axis)
+            for k, name in enumerate(layout.edge_states)
+        },
     }
+
+
+def _names(layout: Layout) -> dict[str, Any]:
+    edges = {"edges": edge_names(layout)} if layout.edge_states else {}
+    return {"agents": layout.kept_agents, **edges}
 
 
 def write_npz(recording: Recording, path: Path) -> int:
     samples, shapes = _shapes(recording)
     with zipfile.ZipFile(path, "w") as archive:
-        with archive.open("agents.npy", "w") as file:
-            np.save(file, np.array(recording.layout.kept_agents, dtype=str))
+        for name, texts in _names(recording.layout).items():
+            with archive.open(f"{name}.npy", "w") as file:
+                np.save(file, np.array(texts, dtype=str))
         for name, shape in shapes.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                 header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}
@@ -52,15 +70,14 @@ def write_mat(recording: Recording, path: Path) -> int:
     from scipy.io import savemat
 
     samples, shapes = _shapes(recording)
-    if 8 * math.prod(shapes["x"]) > _LARGEST_MAT_VARIABLE:
+    if 8 * max(map(math.prod, shapes.values())) > _LARGEST_MAT_VARIABLE:
         raise InputError(
             "the states pass the 2 GB that a MAT-file allows a variable. Export to .parquet, "
             "which MATLAB opens with parquetread."
         )
     with path.open("wb") as file:
-        savemat(
-            file, {"agents": np.array(recording.layout.kept_agents, dtype=object)}, oned_as="column"
-        )
+        names = {key: np.array(x, dtype=object) for key, x in _names(recording.layout).items()}
+        savemat(file, names, oned_as="column")
         for name, shape in shapes.items():
             start, done = _begin_variable(file, name, (*shape, 1)[: max(2, len(shape))]), 0
             for piece in _pieces(recording, name, samples):

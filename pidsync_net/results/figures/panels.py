@@ -32,6 +32,16 @@ def state_curves(data: Curves, layout: Layout) -> list[tuple[str, Array]]:
     return curves[:_MOST_STATES]
 
 
+def law_curves(data: Curves, layout: Layout) -> list[tuple[str, Array]]:
+    """The first few states of a law of one's own, on the first axis."""
+    curves = [(name, data.law_states[:, :, 0, k]) for k, name in enumerate(layout.law_states)]
+    curves += [
+        (f"{name}, by edge", data.edge_states[:, :, 0, k])
+        for k, name in enumerate(layout.edge_states)
+    ]
+    return curves[:_MOST_STATES]
+
+
 def plot(axes: Axes, t: Array, values: Array, title: str, **style: Any) -> None:
     axes.plot(t, values, linewidth=1.0, **style)
     axes.set_ylabel(title)

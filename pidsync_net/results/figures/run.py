@@ -20,13 +20,16 @@ _WIDTH = 6.5
 def whole_run(recording: Recording, forecast: Forecast, title: str) -> Figure:
     layout, data = recording.layout, overview(recording)
     states = len(panels.state_curves(data.outline, layout))
-    count, has_top_view = states + 2 + bool(layout.kept_links), layout.axes > 1
+    of_law = panels.law_curves(data.outline, layout)
+    count, has_top_view = states + 2 + len(of_law) + bool(layout.kept_links), layout.axes > 1
     figure = Figure(figsize=(9 + 6 * has_top_view, 1.9 * count + 0.6), layout="constrained")
     grid = figure.add_gridspec(1, 1 + has_top_view)
     column = list(grid[-1].subgridspec(count, 1).subplots(sharex=True, squeeze=False)[:, 0])
     _plot_states(figure, column[:states], data, layout)
     _plot_error(column[states], data, layout, forecast)
     panels.plot_inputs(column[states + 1], data.outline)
+    for axes, (name, values) in zip(column[states + 2 :], of_law, strict=False):
+        panels.plot(axes, data.outline.t, values, name)
     if layout.kept_links:
         panels.plot_ages(column[-1], data.outline, layout.period)
     if has_top_view:
@@ -46,6 +49,10 @@ def paper_figures(data: Overview, layout: Layout, forecast: Forecast) -> dict[st
     _plot_states(figures["states"], column, data, layout)
     figures["inputs"], (axes,) = _over_time(1)
     panels.plot_inputs(axes, data.outline)
+    if of_law := panels.law_curves(data.outline, layout):
+        figures["law"], column = _over_time(len(of_law))
+        for axes, (name, values) in zip(column, of_law, strict=True):
+            panels.plot(axes, data.outline.t, values, name)
     if layout.kept_links:
         figures["ages"], (axes,) = _over_time(1)
         panels.plot_ages(axes, data.outline, layout.period)

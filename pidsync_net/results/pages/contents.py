@@ -16,6 +16,7 @@ from pidsync_net.results.figures.run import overlay, paper_figures
 from pidsync_net.results.figures.sweep import sweep_figure
 from pidsync_net.results.fleet_words import describe_breaches, describe_splits, describe_stops
 from pidsync_net.results.layout import DESIGN, SCENARIO, SUMMARY
+from pidsync_net.results.performance import performance_of
 from pidsync_net.results.recording import Recording, read_document
 from pidsync_net.results.safety_report import long_cut_off
 from pidsync_net.results.sweep_record import SweepRecord, label_of, outcome_of
@@ -132,10 +133,11 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Verdict": outcome_of(summary) if summary else "none: cut short, or still running",
         "Final error": _number(summary.get("final_error")),
         "Final input": _number(summary.get("final_input")),
+        **_performance(recording, summary),
         "Agents": f"{len(layout.agents):,}",
         "Duration": format_seconds(layout.ticks * layout.period),
         "Period": format_seconds(layout.period),
-        "Gains": _gains(design),
+        "Gains": "a law of one's own" if design.get("method") == "law" else _gains(design),
         "Predicted rate": f"{rate:.3g}/s ({design['analysis']})" if rate is not None else "",
         "Outlook": design.get("outlook", ""),
         "Predicted residual": _number(design.get("residual_error") or None),
@@ -148,6 +150,19 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Cut off": describe_stops(summary["safety"]) if summary.get("safety") else "",
         "Split": describe_splits(summary.get("splits", [])),
         "Least distance": _number(summary.get("least_distance")),
+    }
+
+
+def _performance(recording: Recording, summary: dict[str, Any]) -> dict[str, str]:
+    layout, (settling_time, effort) = recording.layout, performance_of(recording)
+    share, sent = summary.get("sent_share", 1.0), ""
+    if summary:
+        count = round(share * len(layout.agents) * (summary["ticks"] + 1))
+        sent = f"{count:,} ({100 * share:.3g}% of agent-ticks)"
+    return {
+        "Settling time, to 2%": _time(settling_time) or "not settled",
+        "Control effort, ∫Σu² dt": _number(effort) + " (of what is recorded)" * layout.is_thinned,
+        "Messages sent": sent,
     }
 
 
@@ -169,7 +184,7 @@ def _animation(name: str, recording: Recording) -> dict[str, Any]:
         "t": frames.t.tolist(),
         "paths": without_nan(places.swapaxes(0, 1).round(digits).tolist()),
         "safety": layout.safety,
-        "cut_off": [np.flatnonzero(each).tolist() for each in long_cut_off(frames)],
+        "cut_off": [np.flatnonzero(each).tolist() for each in long_cut_off(frames.t, frames.marks)],
         "leader": None if leader is None else without_nan(leader.round(digits).tolist()),
     }
 

@@ -102,7 +102,9 @@ class Feed:
     def _now(self) -> dict[str, Any]:
         layout, recent = self._layout, self._recent
         ages: Array = recent.ages[-1, self._links]
-        is_cut_off = long_cut_off(recent)[-1, self._dots if layout.has_marks else []]
+        is_cut_off = long_cut_off(recent.t, recent.marks)[
+            -1, self._dots if layout.has_marks else []
+        ]
         return {
             "latest": self._rows_of(recent, slice(-1, None))[0],
             "dots": layout.by_axis(recent.states[-1:])[0, self._dots, :2, 0].tolist(),

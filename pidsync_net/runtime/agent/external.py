@@ -46,7 +46,7 @@ class External:
         self._stop_lock, self._is_stopped = threading.Lock(), False
         self._called_at = self._missing_since = math.inf
         self._ahead, self._is_paced = spec["look_ahead"], credentials["paced"]
-        self._read_at = -math.inf
+        self._read_at, self._axes = -math.inf, common["axes"]
         sys.path += credentials["plant_folders"]
         initial = self._shifted(net.state[0], -self._ahead)
         setup = PlantSetup(
@@ -118,6 +118,9 @@ class External:
 
         if (state := self._call("read", read)) is None:
             return False
+        if self._net.estimate and len(state) == self._axes:
+            positions, state = state, list(self._net.estimate[0])
+            state[:: len(state) // self._axes] = positions
         if len(state) != (width := len(self._net.state[0])):
             raise PidsyncError(
                 f"its plant {self._name} gave {len(state)} numbers as its state. It must give "

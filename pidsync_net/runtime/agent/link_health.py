@@ -11,15 +11,22 @@ _STALL_SECONDS = 0.15
 
 
 class LinkHealth:
-    """`tell` takes a link, the first tick whose sample was missing, and when it ended or None."""
+    """`tell` takes a link, the first tick whose sample was missing, and when it ended or None.
+
+    A neighbour sends at least `every` so many ticks.
+    """
 
     def __init__(
-        self, period: float, oldest_usable: list[int], tell: Callable[[int, int, int | None], None]
+        self,
+        period: float,
+        oldest_usable: list[int],
+        tell: Callable[[int, int, int | None], None],
+        every: int = 1,
     ) -> None:
         # Samples that missed their tick, and the links that are silent, each with since when.
         self.late = 0
         self.silent: dict[int, int] = {}
-        self._tell = tell
+        self._tell, self._every = tell, every
         second = math.ceil(_SILENT_SECONDS / period)
         self._patience = [max(_LEAST_SILENT_TICKS, min(second, x)) for x in oldest_usable]
         self._stall_ticks = max(2, math.ceil(_STALL_SECONDS / period))
@@ -33,7 +40,7 @@ class LinkHealth:
     ) -> None:
         """After a tick that lacked a sample, or while a link is silent. It has listened `since`."""
         for link, patience in enumerate(self._patience):
-            first_missing = max(newest[link] + 1, since)
+            first_missing = max(newest[link] + self._every, since)
             is_missing = first_missing <= tick and is_expected(link)
             self.late += 1 if is_missing else 0
             is_old = tick - first_missing >= patience or (

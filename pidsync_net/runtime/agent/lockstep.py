@@ -1,5 +1,6 @@
 """The lockstep clock: an agent waits only for the samples that its tick needs."""
 
+from itertools import chain
 from time import monotonic
 
 from pidsync_net.engine.link_model import due_stamps
@@ -19,6 +20,7 @@ def run_lockstep(agent: AgentParts, is_crowded: bool) -> None:
     state, inputs, ages, delays = net.state, net.inputs, net.links.age, net.links.delay
     held_back, provided = _ticks_held_back(agent, is_crowded), -1
     heard, marks = neighbours.mailbox.heard, net.filter.marks
+    has_signals = bool(net.signals or net.edge_signals)
     for tick in ticks:
         publish(net, ITSELF, tick)
         if tick > provided:
@@ -34,6 +36,8 @@ def run_lockstep(agent: AgentParts, is_crowded: bool) -> None:
             rows += delays
         if marks:
             rows += marks
+        if has_signals:
+            rows += chain(*net.signals, *net.edge_signals)
         advance(net, ITSELF, tick)
         if (tick + 1) % report_ticks == 0 or monotonic() >= client.next_heartbeat:
             agent.housekeeping()

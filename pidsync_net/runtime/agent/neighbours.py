@@ -7,6 +7,7 @@ from operator import add
 
 import zmq
 
+from pidsync_net.engine.link_model import NEVER
 from pidsync_net.runtime.agent.carrier import Carrier, Peer, Send
 from pidsync_net.runtime.agent.mailbox import Mailbox
 from pidsync_net.runtime.transport.wire import HEADER_BYTES, NO_WAIT, pack_header, unpack_header
@@ -15,7 +16,6 @@ from pidsync_net.runtime.transport.wire import HEADER_BYTES, NO_WAIT, pack_heade
 Take = Callable[[int, int, bytes, int], None]
 
 _NOTHING_YET = -2
-_NEVER = 2**62
 
 
 class Neighbours:
@@ -54,10 +54,10 @@ class Neighbours:
         link = self._link_of[peer["receive_token"]]
         self._outboxes.pop(link, None)
         self._audience = [each for each in self._audience if each[0] != link]
-        if peer["dropped"] or self.lags[link] == _NEVER:
+        if peer["dropped"] or self.lags[link] == NEVER:
             first_missing = max(0, self.received[link] + 1)
-            self.mailbox.set_hole(link, first_missing, _NEVER if peer["dropped"] else first_missing)
-        self.lags[link] = _NEVER if peer["dropped"] else self._usual_lags[link]
+            self.mailbox.set_hole(link, first_missing, NEVER if peer["dropped"] else first_missing)
+        self.lags[link] = NEVER if peer["dropped"] else self._usual_lags[link]
         if send := self.carrier.connect(link, peer):
             self._outboxes[link] = peer["send_token"], send
             if peer["listens"] or not self._is_paced:
@@ -80,11 +80,11 @@ class Neighbours:
         return [
             peer["name"]
             for peer, stamp, lag, needed in links
-            if lag < _NEVER and stamp < max(-1, tick - lag, needed)
+            if lag < NEVER and stamp < max(-1, tick - lag, needed)
         ]
 
     def is_expected(self, link: int) -> bool:
-        return self.lags[link] < _NEVER
+        return self.lags[link] < NEVER
 
     def exchange(self, tick: int, held_back: int) -> int:
         """In lockstep, waits until no neighbour lags too far. Returns up to which tick.
@@ -171,8 +171,8 @@ class Neighbours:
         if rest or count > self.mailbox.depth:
             raise ValueError
         expected = max(0, self.received[link] + 1)
-        if stamp >= _NEVER or (stamp > expected and not self.mailbox.may_miss_samples):
+        if stamp >= NEVER or (stamp > expected and not self.mailbox.may_miss_samples):
             raise ValueError
-        if stamp > expected and self.lags[link] != _NEVER:
+        if stamp > expected and self.lags[link] != NEVER:
             self.mailbox.set_hole(link, expected, stamp)
         return stamp + count - 1 > self.received[link]

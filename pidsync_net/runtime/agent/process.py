@@ -118,9 +118,12 @@ class Agent:
         if self._client.credentials["paced"]:
             offset, heard = self._host.notices.clock_offset, self._neighbours.mailbox.heard
             oldest_usable = self._net.links.oldest_usable[:heard]
-            self._health = LinkHealth(self._net.period, oldest_usable, self._tell)
+            every = spec["common"]["repeat_ticks"]
+            self._health = LinkHealth(self._net.period, oldest_usable, self._tell, every)
             is_external = spec["agent"]["external"] is not None
-            RealtimeClock(parts, start, offset, spec["wait"], self._health, is_external).run()
+            RealtimeClock(
+                parts, start, offset, spec["wait"], self._health, is_external, every > 1
+            ).run()
             self._neighbours.carrier.set_timeout(self._client.wait_ms)
         else:
             run_lockstep(parts, self._host.order["is_crowded"])

@@ -1,6 +1,7 @@
 """The real-time clock: absolute deadlines, and no stalling on a neighbour."""
 
 from collections import Counter, deque
+from itertools import chain
 from time import monotonic, sleep
 
 from pidsync_net.engine.link_model import LOST, admit
@@ -22,10 +23,12 @@ class RealtimeClock:
         wait: float,
         health: LinkHealth,
         is_external: bool,
+        is_sparse: bool,
     ) -> None:
         self._agent, self._start, self._offset, self._wait = agent, start, offset, wait
         # A real plant has gone on by itself through a missed tick, and gets no input for it.
         self._health, self._is_external = health, is_external
+        self._is_sparse = is_sparse
         # Samples from neighbours that are already a tick or more ahead.
         self._early: deque[tuple[int, int, bytes, int]] = deque(maxlen=_MOST_EARLY)
         # By link, how many samples of earlier ticks have come in this one.
@@ -45,18 +48,21 @@ class RealtimeClock:
         """Until the last tick or a halt."""
         agent, net, rows = self._agent, self._agent.net, self._agent.telemetry.rows
         publish, update, advance, *_ = agent.stages
-        listening_since = agent.ticks.start
+        listening_since, has_news = agent.ticks.start, False
         for tick in agent.ticks:
             deadline = self._start + tick * net.period + self._offset[0]
             self._sleep_until(deadline)
             publish(net, ITSELF, tick)
             self._delays[tick & net.ring_mask] = tuple(net.links.delay)
+            sample = net.samples[(tick & net.ring_mask) * net.senders]
+            has_news = has_news or not self._is_sparse or sample[-1] > 0.0
             is_missed = monotonic() >= deadline + net.period
             if is_missed:
                 listening_since = tick + 1
             else:
-                agent.neighbours.next_stamp = tick
-                agent.neighbours.send(tick)
+                if has_news:
+                    agent.neighbours.next_stamp, has_news = tick, False
+                    agent.neighbours.send(tick)
                 is_complete = self._collect(tick, deadline + self._wait * net.period)
                 if not is_complete or self._late or self._health.silent:
                     self._note_health(listening_since, tick)
@@ -68,7 +74,7 @@ class RealtimeClock:
                 net.inputs[0] = held
             now = monotonic()
             rows += (*net.state[0], *net.inputs[0], *net.links.age, *net.links.delay)
-            rows += (*net.filter.marks, now - deadline)
+            rows += (*net.filter.marks, *chain(*net.signals, *net.edge_signals), now - deadline)
             if not (self._is_external and now >= deadline + net.period):
                 advance(net, ITSELF, tick)
             if (tick + 1) % agent.report_ticks == 0 or now >= agent.client.next_heartbeat:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pidsync_net.errors import PidsyncError
-from pidsync_net.gains.design import design
+from pidsync_net.gains.designer import design
 from pidsync_net.results.folder import RunFolder, layout_of
 from pidsync_net.runtime.coordinator.cluster import launched_hosts
 from pidsync_net.runtime.coordinator.configuration import Configurator

@@ -14,7 +14,7 @@ _MOST_HEADING_ROWS = 5
 
 
 def graph_of_edge_list(rows: list[Row], reading: Reading) -> Graph:
-    edges = (_edge(row) for row in _body(rows, reading))
+    edges = (_edge(row, reading.signed) for row in _body(rows, reading))
     return build_graph(edges, reading.notices, bool(reading.directed))
 
 
@@ -98,7 +98,7 @@ def _is_heading(rows: list[Row]) -> bool:
     return True
 
 
-def _edge(row: Row) -> NamedEdge:
+def _edge(row: Row, signed: bool) -> NamedEdge:
     if len(row.cells) not in (2, 3):
         raise InputError(
             f"line {row.line}: {excerpt(row.cells)} is not an edge. Write two agents to a line, "
@@ -106,4 +106,4 @@ def _edge(row: Row) -> NamedEdge:
         )
     weight = row.number(2) if len(row.cells) == 3 else 1.0
     with located(f"line {row.line}"):
-        return named_edge(row.cells[0], row.cells[1], weight)
+        return named_edge(row.cells[0], row.cells[1], weight, signed)

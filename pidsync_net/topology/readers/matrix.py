@@ -31,13 +31,15 @@ def graph_of_matrix(matrix: Any, names: Sequence[str] | None, reading: Reading) 
     entries.eliminate_zeros()
     _refuse(entries, ~(abs(entries.data) < 1e100), names, "Give a finite number, or 0 for no edge.")
     is_off_diagonal = entries.row != entries.col
-    if (entries.data[is_off_diagonal] < 0).any():
+    # A Laplacian has a diagonal, and a signed adjacency matrix none.
+    is_signed = reading.signed and is_off_diagonal.all()
+    if (entries.data[is_off_diagonal] < 0).any() and not is_signed:
         _check_laplacian(entries, names, reading)
         entries.data *= np.where(is_off_diagonal, -1, 0)
         entries.eliminate_zeros()
     is_symmetric = (abs(entries - entries.T) > _ROUNDING * abs(entries)).nnz == 0
     edges = [
-        named_edge(names[j], names[i], abs(weight))
+        named_edge(names[j], names[i], weight if is_signed else abs(weight), is_signed)
         for i, j, weight in zip(
             *(x.tolist() for x in (entries.row, entries.col, entries.data)), strict=True
         )

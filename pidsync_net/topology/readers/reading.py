@@ -32,6 +32,8 @@ class Reading:
     sheet: str | None = None
     weight: str | None = None
     names: str = "id"
+    # Whether weights may be negative.
+    signed: bool = False
     notices: list[str] = field(default_factory=list)
 
     def graph(
@@ -79,7 +81,9 @@ class Listing:
         if isinstance(weight, str) and is_number(weight.strip()) and "," not in weight:
             weight = float(weight)
         with located(place):
-            edge = named_edge(_name(source, "source"), _name(target, "target"), weight)
+            edge = named_edge(
+                _name(source, "source"), _name(target, "target"), weight, self._reading.signed
+            )
         self._edges.append((place, edge, directed))
         require_within_limits(0, len(self._edges) // 2)  # Each may be listed both ways.
 

@@ -110,7 +110,7 @@ def _is_matrix(square: _Square) -> bool:
         return True
     values = _values(square)
     is_hollow = not values.diagonal().any()
-    if (values[:, :2] < 0).any():
+    if (values[:, : 2 - bool(square.beside)] < 0).any():  # No name is negative; a weight may be.
         return True
     if size < 3:
         return size == 2 and is_hollow and bool((values == values.T).all())
