@@ -15,6 +15,7 @@ from pidsync_net.control.law import Agent, Law, Link
 from pidsync_net.control.models.plant import Plant
 from pidsync_net.errors import InputError, excerpt, listing
 from pidsync_net.scenario.document import Document
+from pidsync_net.scenario.law import RESERVED
 
 _LIBRARIES = tuple(str(Path(x).parent) for x in (np.__file__, Path(__file__).parent))
 
@@ -27,7 +28,8 @@ class _Params(dict[str, Formula]):
 
 def law_table(law: Law, plant: Plant) -> Document:
     params, states, edge_states = (_numbers(law, x) for x in ("params", "states", "edge_states"))
-    known = _Params({name: Formula(name) for name in (*plant.spec["params"], *params)})
+    of_plant = (name for name in plant.spec["params"] if not RESERVED.fullmatch(name))
+    known = _Params({name: Formula(name) for name in (*of_plant, *params)})
     t, x = Formula("t"), state_names(plant.order)
 
     def agent() -> Agent:

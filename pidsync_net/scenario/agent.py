@@ -30,6 +30,10 @@ from pidsync_net.scenario.schema import AgentTable, Settings
 def resolve_plant(settings: Settings, notices: list[str]) -> tuple[Plant, Settings]:
     """In the settings, an override's other model has become parameters of the one plant."""
     plants, chosen = [_plant(settings.agent, settings, notices)], dict[int, tuple[int, Plant]]()
+    if settings.agent.inputs not in (None, plants[0].inputs):
+        raise InputError(f"agent.inputs: this plant has {plants[0].inputs}. Leave the key out.")
+    if settings.agent.observer_rate and settings.agent.measure != "position":
+        notices.append('agent.observer_rate is not used without measure = "position".')
     for index, override in enumerate(settings.agent.override):
         if override.model is not None or override.dynamics is not None:
             with located(f"agent.override[{index}]"):
@@ -44,9 +48,13 @@ def resolve_plant(settings: Settings, notices: list[str]) -> tuple[Plant, Settin
         params = other.spec["params"] | (model_flags(len(plants), number) if plants[1:] else {})
         overrides[index] = overrides[index].model_copy(update={"params": params})
     agent = settings.agent.model_copy(update={"override": overrides})
-    return blended(plants) if plants[1:] else plants[0], settings.model_copy(
-        update={"agent": agent}
-    )
+    plant = blended(plants) if plants[1:] else plants[0]
+    if not (plant.has_companion_form or plant.is_linear or settings.law):
+        raise InputError(
+            "agent.override: one model is nonlinear and another has no companion form, so no gains "
+            "can be designed for them. Write a [law]."
+        )
+    return plant, settings.model_copy(update={"agent": agent})
 
 
 def check_params_are_used(agent: AgentTable, used_by_law: Collection[str]) -> None:
@@ -92,7 +100,7 @@ def _other_plant(
     keys = {"model": override.model, "params": override.params}
     if override.dynamics is not None:
         params = first.spec["params"] | override.params
-        keys = {"dynamics": override.dynamics, "params": params}  # type: ignore[dict-item]
+        keys = {"dynamics": override.dynamics, "inputs": first.inputs, "params": params}  # type: ignore[dict-item]
     try:
         other = _plant(AgentTable.model_validate(keys), settings, notices)
     except InputError as error:

@@ -14,6 +14,7 @@ from pidsync_net.scenario.bodies import resolve_bodies
 from pidsync_net.scenario.document import Document, read_document, set_key
 from pidsync_net.scenario.formation import resolve_formation
 from pidsync_net.scenario.law import resolve_law
+from pidsync_net.scenario.law_checks import law_notices
 from pidsync_net.scenario.leader import resolve_leader
 from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.network import resolve_graph, resolve_initial
@@ -88,7 +89,10 @@ def build_scenario(
     with located(source):
         gains_by_params(built)
     built = replace(built, guard=resolve_guard(built))
-    return replace(built, notices=(*notices, *safety_notices(built), *range_notices(built)))
+    return replace(
+        built,
+        notices=(*notices, *safety_notices(built), *range_notices(built), *law_notices(built)),
+    )
 
 
 def _with_implied_keys(settings: Settings, graph: Graph, notices: list[str]) -> Settings:

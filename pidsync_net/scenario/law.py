@@ -16,7 +16,7 @@ from pidsync_net.scenario.fields import symbol_name
 from pidsync_net.scenario.law_schema import LawTable, StateTable
 from pidsync_net.scenario.schema import Settings
 
-_RESERVED = re.compile(r"(x|m|n|s|u|last)\d+|weight|degree|where")
+RESERVED = re.compile(r"(x|m|n|s|u|last)\d+|weight|degree|where")
 # A state is exported under its name, as a column and as a variable of MATLAB.
 _EXPORTED = {"x", "u", "agent", "agents", "axis", "error", "heading", "sent", "source", "edges"}
 _EXPORTABLE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
@@ -134,7 +134,7 @@ class _Reader:
         for each in written:
             with located(f"law.{key}.{each}"):
                 name = symbol_name(each)
-                if _RESERVED.fullmatch(name):
+                if RESERVED.fullmatch(name):
                     raise InputError("a law has its own meaning for this name. Choose another.")
                 if name in self._taken:
                     raise InputError(f"{self._taken[name]} has this name too. Rename one of them.")

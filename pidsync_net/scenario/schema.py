@@ -52,7 +52,7 @@ class AgentTable(AgentKeys):
         ("order", "f", "g"),
         ("A", "b", "B"),
         ("drift", "input", "output"),
-        ("dynamics", "inputs"),
+        ("dynamics",),
     )
     model: str | None = None
     order: Annotated[int, Field(ge=1, le=limits.ORDER)] | None = None

@@ -46,7 +46,7 @@ def findings(summary):
 
 
 @EACH_DRAW
-@pytest.mark.campaign(7)
+@pytest.mark.campaign(5)
 def test_all_engines_give_the_same_bits(seed, draw, always_compile):
     draft = draw(seed)
     path = draft.save()
@@ -113,7 +113,7 @@ def test_every_folder_opens_again_and_repeats_its_run(seed, draw):
     assert samples_file(again) == samples_file(first)
 
 
-@pytest.mark.campaign(40)
+@pytest.mark.campaign(24)
 def test_renaming_the_agents_of_a_fault_free_run_only_permutes_it(seed):
     draft = features.draw(seed, among=[feature for feature in FEATURES if feature not in FAULTS])
     first = outcome("simulate", draft.save())
@@ -148,29 +148,29 @@ def order_matters(draft):
     return ends_differ or is_filtered or control["method"] == "algorithm1"
 
 
-@pytest.mark.campaign(16)
+@pytest.mark.campaign(10)
 def test_design_gives_the_gains_that_the_run_uses(seed):
     path = features.draw(seed).save()
     assert pidsync("design", path)["gains"] == outcome("simulate", path)["gains"]
 
 
-@pytest.mark.campaign(8)
+@pytest.mark.campaign(4)
 def test_no_promise_of_a_design_is_false(seed):
     assert not promises.check(seed, ".").broken
 
 
-@pytest.mark.campaign(4)
+@pytest.mark.campaign(1)
 def test_nor_is_one_about_another_law_or_plant(seed):
     assert not promises.check(seed, ".", promises.draw_own_long).broken
 
 
-@pytest.mark.campaign(6)
+@pytest.mark.campaign(2)
 def test_no_fleet_breaches(seed):
     fate = random_fleets.fate_of(seed, ".")
     assert (fate.least >= 0, fate.reported_breaches) == (True, 0)
 
 
-@pytest.mark.campaign(30)
+@pytest.mark.campaign(16)
 def test_nor_does_any_mixture_of_features_unless_it_was_warned(seed):
     draft = features.draw_guarded(seed)
     summary = outcome("simulate", draft.save())

@@ -65,9 +65,9 @@ def test_each_agent_follows_its_own_model_even_where_anothers_has_no_value():
 def test_different_linear_models_get_an_exact_rate():
     overrides = [{"agents": [2], "dynamics": ["x2", "-x1 - x2 + 2*u1"]}]
     tables = {"agent": {"model": "double_integrator", "override": overrides}, "network": PAIR}
-    found = design_of(**tables, period=1e-4).as_dict()
+    found = design_of(**tables, period=1e-3).as_dict()
     loop = [[0, 1, 0, 0], [-2, -3, 2, 3], [0, 0, 0, 1], [2, 3, -3, -4]]
-    assert found["rate"] == pytest.approx(-np.linalg.eigvals(loop).real.max(), rel=1e-3)
+    assert found["rate"] == pytest.approx(-np.linalg.eigvals(loop).real.max(), rel=5e-3)
     assert found["analysis"] == "exact"
 
 

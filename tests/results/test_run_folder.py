@@ -17,6 +17,7 @@ from helpers import (
 )
 from matplotlib.image import imread
 
+import pidsync_net as ps
 from pidsync_net.results.recording import open_recording
 
 
@@ -122,6 +123,16 @@ def test_format_version_1_still_opens():
     assert pidsync("simulate", "old/scenario.toml")["final_error"] == pytest.approx(
         2**0.5 * 0.98**5
     )
+
+
+def test_format_version_1_still_opens_with_a_laws_states_and_the_filters_marks():
+    folder = ROOT / "tests" / "fixtures" / "run_format_1_law"
+    run = ps.load(folder)
+    # q' = 1 and c' = 2 from 0, and a trigger that never fires again.
+    np.testing.assert_allclose([run.law["q"][:, 0], run.law["c"][:, 1]], [run.t, 2 * run.t])
+    assert (run.edges, run.law["sent"][-1].tolist()) == ([["2", "1"], ["1", "2"]], [1, 1])
+    assert recorded(folder).marks.shape == (6, 2)
+    assert pidsync("simulate", folder / "scenario.toml")["sent_share"] == pytest.approx(1 / 6)
 
 
 def test_format_version_1_still_opens_with_every_optional_column():

@@ -82,6 +82,8 @@ def mixed(**override):
         ({"agent": TWO_INPUTS, "control": {"method": "algorithm2"}}, "Riccati"),
         ({"agent": mixed(model="triple_integrator")}, r"override\[0\]: its plant has 3 state"),
         ({"agent": mixed(dynamics=["x2", "y + u1"])}, r"override\[0\]: dynamics\[1\]: 'y'"),
+        ({"agent": mixed(dynamics=["-x1", "u1"])}, r"agent.override: .*Write a \[law\]"),
+        ({"agent": TWO_INPUTS | {"inputs": 1}}, "agent.inputs: this plant has 2"),
         ({"agent": mixed(model="differential_drive")}, "does not mix"),
         ({"agent": {"model": "pendulum", "params": {"mas": 1}}, "law": LAW}, "Did you mean 'mass'"),
         ({"agent": {"dynamics": ["u1", "-x2"], "measure": "position"}, "law": LAW}, "no observer"),
@@ -100,3 +102,12 @@ def test_what_cannot_work_is_refused_by_name(tables, words):
 
 def test_gains_beside_a_law_are_said_to_be_unused():
     assert "control.gains is not used" in scenario_of(law=LAW).notices[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "delay", "is_warned"),
+    [("s1 / degree", 0.01, True), ("s1 / degree", 0, False), ("s1 / max(degree, 1)", 0.01, False)],
+)
+def test_a_division_by_no_neighbours_is_warned_of(text, delay, is_warned):
+    notices = scenario_of(law=LAW | {"input": text}, link={"delay": delay}, control={}).notices
+    assert any("max(degree, 1)" in notice for notice in notices) == is_warned
