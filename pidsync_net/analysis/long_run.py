@@ -131,7 +131,8 @@ class LongRun:
         settings, forcing, now = self._scenario.settings, self._forcing, self.reached
         span = now - forcing.last_change
         oldest = (self._scenario.delay_ticks + self._scenario.input_delay_ticks) * settings.period
-        if span < max(0.25 * now, 20 * oldest) or (forcing.varies and now < settings.duration):
+        may_surprise = forcing.varies or self._learns_rate
+        if span < max(0.25 * now, 20 * oldest) or (may_surprise and now < settings.duration):
             return None
         late = self.t >= now - span / 3
         peak, size = float(self.error[late].max()), float(self._size[late].max())

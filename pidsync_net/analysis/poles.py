@@ -88,7 +88,7 @@ def _first_seen(loop: WholeLoop, poles: list[_Pole], has_blocks: bool) -> Decay:
                 is_common=is_mostly_common(seen, float(size)),
                 is_driven=is_driven,
             )
-        if -pole.rate > pole.rounding + pole.truncation + NEUTRAL:
+        if -pole.rate > pole.rounding + pole.truncation + NEUTRAL and size > _UNSEEN:
             growth = max(growth, -pole.rate)
     return Decay(fastest_rate(loop.period), "whole loop", True, True, growth, False, is_driven)
 

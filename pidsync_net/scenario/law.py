@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from pidsync_net.codegen.expression import Tree, names_in, parse
+from pidsync_net.codegen.expression import MODEL_FLAG, Tree, names_in, parse
 from pidsync_net.codegen.maths import without_numbers
 from pidsync_net.codegen.trees import is_linear
 from pidsync_net.control.dynamics import state_names
@@ -105,7 +105,8 @@ class _Reader:
         self._of_trigger = [*self._of_agent, *m, *last]
         self.everywhere = {*self._of_link, *self._of_control, *self._of_trigger}
         # A parameter of the plant that is called m1 or weight gives way to the law's own word.
-        self._always = ["t", *self.params, *(plant.spec["params"].keys() - self.everywhere)]
+        of_plant = [name for name in plant.spec["params"] if name not in self.everywhere]
+        self._always = ["t", *self.params, *(x for x in of_plant if not x.startswith(MODEL_FLAG))]
         self._definitions: dict[str, Tree] = {}
         # For each name, those that it stands on.
         self._uses = {name: {name} for name in (*self._always, *sorted(self.everywhere))}

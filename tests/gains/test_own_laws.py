@@ -46,6 +46,17 @@ def test_a_state_that_no_plant_drives_counts_too():
     assert found["rate"] == pytest.approx(0.2, rel=0.01)
 
 
+def test_a_state_that_grows_by_itself_and_drives_nothing_does_not():
+    found = pidsync("design", written(P | {"states": {"q": {"initial": 1, "rate": "q"}}}))
+    assert (found["outlook"], found["common_growth"]) == ("synchronizes", 0)
+
+
+def test_agents_that_agree_early_and_escape_late_are_seen_to_fail():
+    # Together they follow x' = x², which escapes from 0.02 after 50 s.
+    tables = {"agent": {"dynamics": "x1^2 + u1"}, "initial": {"uniform": [0.019, 0.021]}}
+    assert pidsync("design", written(P, **tables, duration=60))["outlook"] == "fails"
+
+
 def test_a_constant_term_is_seen_to_leave_an_error():
     found = pidsync("design", written(P | {"input": "s1 + degree"}, network={"topology": "path:3"}))
     assert (found["outlook"], found["residual_error"]) == (
