@@ -143,7 +143,7 @@ class LongRun:
             is_stable = self.rate > NEUTRAL or now >= 4 * settings.duration
             return Ending("vanishes") if is_stable and self._stays_finite(span) else None
         is_random = forcing.is_noisy or not self._scenario.has_constant_links
-        if span * self.rate < (_AVERAGED if is_random else _TRANSIENT) * (self.rate > NEUTRAL):
+        if NEUTRAL < abs(self.rate) < (_AVERAGED if is_random else _TRANSIENT) / span:
             return None
         if self.rate <= NEUTRAL and now < 2 * settings.duration:
             return None

@@ -76,3 +76,12 @@ def test_a_certificate_names_the_assumption_that_fails(tables, reason):
     found = design_of(**tables).thorough.certificates
     assert not any(each.holds for each in found.values())
     assert any(reason in each.reason for each in found.values())
+
+
+def test_an_unstable_loop_that_a_limit_holds_is_seen_to_settle():
+    # x⁺ = x - 0.01·sat(300·(x - other)) overshoots by more than the gap, so the gap g and its
+    # mirror 0.02 - g take turns.
+    agent = {"model": "single_integrator", "input_limit": 1}
+    tables = {"network": {"topology": "path:2"}, "initial": {"states": {"1": 0.01, "2": 0}}}
+    outlook = design_of(agent=agent, control=manual(300), **tables).thorough.outlook
+    assert outlook[:2] == ("settles", pytest.approx(0.01 / 2**0.5, rel=0.01))
