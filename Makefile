@@ -14,7 +14,7 @@ demo: .venv/has-product
 test: .venv/has-test
 	$(BIN)/pytest
 
-test-system: .venv/has-test
+test-system: .venv/has-test .venv/ros/is-ready .venv/oldest/is-ready
 	$(BIN)/pytest -m system -n 3
 
 campaign: .venv/has-test
@@ -43,6 +43,18 @@ benchmark: .venv/has-test
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+.venv/ros/is-ready: tests/system/ros/requirements.txt | $(BIN)/pip
+	$(PYTHON) -m venv .venv/ros
+	.venv/ros/bin/pip install --no-compile --quiet --disable-pip-version-check -r $<
+	touch $@
+
+.venv/oldest/is-ready: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/oldest
+	$(BIN)/python tests/system/oldest.py > .venv/oldest/versions.txt
+	.venv/oldest/bin/pip install --no-compile --quiet --disable-pip-version-check \
+		-c .venv/oldest/versions.txt -e .
+	touch $@
 
 .venv/has-product: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -e .

@@ -49,6 +49,7 @@ def _watched_rate() -> float:
             query = f"stride={state['stride']}&known={state['first'] + len(state['rows'])}"
             with opener.open(f"{_address(out)}state?{query}", timeout=60) as answer:
                 state = json.load(answer)
+            opener.open(f"{_address(out)}status", timeout=60).close()
         return JOB.ticks / json.loads(process.communicate()[0])["run_seconds"]
 
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from pidsync_net.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from pidsync_net.api.actions import design, load, report, run, simulate, sweep
+    from pidsync_net.api.actions import design, load, replay, report, run, simulate, sweep
+    from pidsync_net.api.network import Network, Sample, start
     from pidsync_net.api.results import Design, Result, SweepResult
     from pidsync_net.api.scenario import Scenario
     from pidsync_net.control.law import Law
@@ -20,19 +21,23 @@ __all__ = [
     "Design",
     "InputError",
     "Law",
+    "Network",
     "PidsyncError",
     "PidsyncWarning",
     "Result",
+    "Sample",
     "Scenario",
     "SweepResult",
     "design",
     "load",
+    "replay",
     "report",
     "run",
     "simulate",
+    "start",
     "sweep",
 ]
-_HOMES = ("errors", "control.law", "api.scenario", "api.results", "api.actions")
+_HOMES = ("errors", "control.law", "api.scenario", "api.results", "api.actions", "api.network")
 
 if not TYPE_CHECKING:
 

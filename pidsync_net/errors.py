@@ -9,19 +9,52 @@ from importlib.util import find_spec
 
 
 class PidsyncError(Exception):
-    """The run, or writing its results, failed."""
+    """The run, or writing its results, failed. It is also the base of `InputError`.
+
+    Examples
+    --------
+    >>> import pidsync_net as ps
+    >>> try:
+    ...     ps.load("no_such_folder")
+    ... except ps.PidsyncError as error:
+    ...     print(error)
+    /...no_such_folder: this is not a run folder...
+    """
 
     exit_code = 1
 
 
 class InputError(PidsyncError, ValueError):
-    """The user's input is wrong. The message names the place and the cure."""
+    """The user's input is wrong. The message names the place and the cure.
+
+    Examples
+    --------
+    >>> import pidsync_net as ps
+    >>> try:
+    ...     ps.Scenario(network="ring:3", agent="pendulm")
+    ... except ps.InputError as error:
+    ...     print(error)
+    scenario...Did you mean 'pendulum'?...
+    """
 
     exit_code = 2
 
 
 class PidsyncWarning(UserWarning):
-    """What a command would print as a warning."""
+    """What a command would print as a warning.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pidsync_net as ps
+    >>> ring = ps.Scenario(network="ring:3", agent="single_integrator", duration=2,
+    ...                    control={"method": "manual", "gains": [2]})
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", ps.PidsyncWarning)
+    ...     _ = ps.simulate(ring.with_changes({"link.delay": "400ms"}))
+    >>> caught[0].category.__name__
+    'PidsyncWarning'
+    """
 
 
 @contextmanager
@@ -56,6 +89,11 @@ def suggestion(wrong: str, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(wrong.lower()[:100], by_lower_case, n=1)
     guess = f"Did you mean '{by_lower_case[nearest[0]]}'? " if nearest else ""
     return f"{guess}Choose from: {listing(names, 30)}."
+
+
+def printable(name: str) -> str:
+    """A file's name may hold bytes that are no UTF-8, and so no text."""
+    return name.encode(errors="replace").decode()
 
 
 def excerpt(value: object, most: int = 60) -> str:

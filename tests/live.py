@@ -4,8 +4,18 @@ import json
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
-from helpers import is_alive, launch, manual, strict_json, wait_until, write_scenario
+from helpers import (
+    is_alive,
+    launch,
+    manual,
+    pidsync,
+    recorded,
+    strict_json,
+    wait_until,
+    write_scenario,
+)
 
 from pidsync_net.results.recording import open_recording
 
@@ -99,3 +109,31 @@ def troubled(clock, integral_order, policy, duration=14, **tables):
         "control": manual(*[2.0, 1.5][1 - integral_order :], integral_order=integral_order),
         "disturbance": [{"agent": 1, "value": "sin(3*t)", "stop": 0.9 * duration - 5}],
     } | tables
+
+
+def ctl(run, *words, exit_code=0):
+    return pidsync("ctl", run.folder, *words, exit_code=exit_code)
+
+
+def when_ready(run):
+    """Of a run with --wait."""
+    run.wait_for("ready")
+    run.family += run.family[0].children(recursive=True)
+    return run
+
+
+def stopped(run):
+    """The summary, after a `stop`."""
+    ctl(run, "stop")
+    code, summary = run.result()
+    assert (code, summary["status"]) == (0, "finished"), summary["reason"]
+    return summary
+
+
+def assert_replays_to_the_bit(folder, out="again"):
+    found = pidsync("replay", folder, "--out", out)
+    run, again = recorded(folder), recorded(out)
+    for column in ("t", "ages", "delays", "states", "inputs", "marks", "signals", "error"):
+        np.testing.assert_array_equal(getattr(again, column), getattr(run, column), column)
+    assert found["replay"]["identical"]
+    return found

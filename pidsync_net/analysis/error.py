@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,6 +78,30 @@ class ErrorMeasure:
         return lambda t: np.reshape(
             [*map(printed, t.tolist(), path(t).tolist())], (len(t), 2, depth - 1)
         )
+
+
+class ChangingError:
+    """The `first` measure, and each of the `later` ones from its time on."""
+
+    def __init__(self, first: ErrorMeasure) -> None:
+        self.first = first
+        self.later: list[tuple[float, ErrorMeasure]] = []
+
+    def __call__(self, t: Array, states: Array) -> Array:
+        return self._piecewise(t, lambda measure, rows: measure(t[rows], states[rows]))
+
+    def path_states(self, t: Array) -> Array:
+        """There must be a path."""
+        return self._piecewise(t, lambda measure, rows: measure.path_states(t[rows]))
+
+    def _piecewise(self, t: Array, values: Callable[[Any, slice], Array]) -> Array:
+        """The times rise."""
+        if not (self.later and len(t)):
+            return values(self.first, slice(None))
+        times, measures = zip(*self.later, strict=True)
+        bounds = pairwise([0, *np.searchsorted(t, times), len(t)])
+        pieces = zip([self.first, *measures], bounds, strict=True)
+        return np.concatenate([values(each, slice(a, b)) for each, (a, b) in pieces if a < b])
 
 
 def error_measure(scenario: "Scenario") -> ErrorMeasure:

@@ -22,7 +22,32 @@ from pidsync_net.results.sweep_record import open_sweep
 
 @dataclass(frozen=True)
 class Design:
-    """Gains, and what they promise. `details` is all that `pidsync design --json` prints."""
+    """Gains, and what they promise. `design` makes it.
+
+    Attributes
+    ----------
+    gains : ndarray of shape (n + h,)
+        The h-fold integral's first, down to the single integral's, and then those of z1 to zn.
+        State feedback has one for each input and state, and a law of your own has none.
+    gain_names : list of str
+        A name for each, such as "I", "P" and "D".
+    rate : float or None
+        How fast the error decays, in 1/s: zero or less if it does not, and None if unknown.
+    delay_margin : float or None
+        The longest stable delay on every link, in seconds. It is None if no delay is stable,
+        if there is no limit, or if it is unknown.
+    details : dict
+        All that `pidsync design --json` prints.
+
+    Examples
+    --------
+    >>> import pidsync_net as ps
+    >>> ring = ps.Scenario(network="ring:3", agent="single_integrator", duration=2,
+    ...                    control={"method": "manual", "gains": [2]})
+    >>> found = ps.design(ring)
+    >>> found.gain_names, found.delay_margin, found.details["analysis"]
+    (['P'], 0.25, 'exact')
+    """
 
     gains: Array
     gain_names: list[str]
@@ -34,7 +59,37 @@ class Design:
 class Result:
     """A run folder. Its arrays are read when they are first used, and time is their first index.
 
-    `summary` is what `--json` prints. It is empty if the run was killed.
+    States and inputs are in the plant's own units. In a gap of the recording they are NaN.
+
+    Parameters
+    ----------
+    folder : path
+        A run's folder, whole or cut short.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The same, as an absolute path.
+    summary : dict
+        What `--json` prints. It is empty if the run was killed.
+    verdict : str or None
+        "synchronized", "not_synchronized" or "diverged"; None unless the run finished.
+    free : bool
+        Whether it synchronized, and the inputs died away too.
+    agents : list of str
+        The names of the recorded agents, in the arrays' order.
+
+    Examples
+    --------
+    >>> import pidsync_net as ps
+    >>> ring = ps.Scenario(network="ring:3", agent="single_integrator", duration=2,
+    ...                    control={"method": "manual", "gains": [2]})
+    >>> result = ps.simulate(ring)
+    >>> result.agents, result.t.shape, result.x.shape, result.u.shape
+    (['1', '2', '3'], (201,), (201, 3, 1), (201, 3))
+    >>> result.table().column_names
+    ['t', 'agent', 'x1', 'u']
+    >>> result.export("ring.npz")
     """
 
     def __init__(self, folder: FilePath) -> None:
@@ -47,25 +102,30 @@ class Result:
 
     @cached_property
     def scenario(self) -> Scenario:
+        """The scenario that was run, with its graph and its initial states written out."""
         return Scenario.from_file(self.folder / SCENARIO)
 
     @cached_property
     def t(self) -> Array:
+        """The time of each sample in seconds, of shape (samples,)."""
         return self._array("t")
 
     @cached_property
     def error(self) -> Array:
-        """The whole network's ‖e‖."""
+        """The whole network's ‖e‖ in the states' units, of shape (samples,)."""
         return self._array("error")
 
     @cached_property
     def x(self) -> Array:
-        """[sample, agent, state], or [sample, agent, axis, state] with several axes."""
+        """The states, of shape (samples, agents, states), or (samples, agents, axes, states)."""
         return self._array("x")
 
     @cached_property
     def u(self) -> Array:
-        """[sample, agent], then the axis if there are several, and then the input likewise."""
+        """The input that is held from each time on, without the disturbance.
+
+        Its shape is (samples, agents), and then the axes and the inputs if there are several.
+        """
         return self._array("u")
 
     @cached_property
@@ -84,12 +144,24 @@ class Result:
         return edge_names(self._recording.layout)
 
     def table(self) -> pa.Table:
-        """The columns of the CSV export. `.to_pandas()` makes it a DataFrame."""
+        """The recording as a table, with the columns of the CSV export.
+
+        Returns
+        -------
+        pyarrow.Table
+            A row for each sample, agent and axis. `.to_pandas()` makes it a DataFrame.
+        """
         table = agent_table(self._recording.layout)
         return pa.Table.from_batches([*map(table.arrow_batch, self._blocks())])
 
     def export(self, path: FilePath) -> None:
-        """To .csv, .parquet, .npz, .mat or .mcap, without holding the recording in memory."""
+        """Writes the recording in another format, without holding it all in memory.
+
+        Parameters
+        ----------
+        path : path
+            Its extension chooses: .csv, .parquet, .npz, .mat, .mcap or .rosbag2.
+        """
         export(self._recording, Path(path))
 
     def _blocks(self) -> Iterator[Block]:
@@ -105,7 +177,29 @@ class Result:
 
 
 class SweepResult:
-    """A sweep's folder. `points` is what `pidsync sweep --json` lists."""
+    """A sweep's folder.
+
+    Parameters
+    ----------
+    folder : path
+        A sweep's folder, whole or cut short.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The same, as an absolute path.
+    points : list of dict
+        What `pidsync sweep --json` lists for each finished point. Times are in seconds.
+
+    Examples
+    --------
+    >>> import pidsync_net as ps
+    >>> ring = ps.Scenario(network="ring:3", agent="single_integrator", duration=2,
+    ...                    control={"method": "manual", "gains": [2]})
+    >>> study = ps.sweep(ring, {"link.delay": "0:20ms:20ms"}, jobs=1)
+    >>> study.table()["link.delay"].to_pylist()
+    [0.0, 0.02]
+    """
 
     def __init__(self, folder: FilePath) -> None:
         self.folder = Path(folder).absolute()
@@ -113,7 +207,13 @@ class SweepResult:
         self.points: list[dict[str, Any]] = self._record.in_order()
 
     def table(self) -> pa.Table:
-        """The columns of table.csv. One with values of several kinds holds them as JSON text."""
+        """The points as a table, with the columns of table.csv.
+
+        Returns
+        -------
+        pyarrow.Table
+            A row for each point. A column with values of several kinds holds them as JSON text.
+        """
         return pa.table({name: _column(values) for name, values in self._record.columns().items()})
 
     def __repr__(self) -> str:

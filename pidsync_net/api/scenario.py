@@ -19,11 +19,35 @@ FilePath = str | os.PathLike[str]
 
 
 class Scenario:
-    """The keys of a scenario file, checked at once. Its tables are dicts.
+    """An experiment: the keys of a scenario file, checked at once. Its tables are dicts.
 
-    `network` may also be a networkx graph, an adjacency or Laplacian matrix, a list of edges, a
-    file, or a generator such as "ring:10". `agent` may also be a model's name or a StateSpace,
-    and `law` a `Law`.
+    Parameters
+    ----------
+    network : dict, graph, array, list, path or str
+        The [network] table; or a networkx graph, an adjacency or Laplacian matrix of shape
+        (N, N), a list of edges, a file, or a generator such as "ring:10".
+    agent : dict, str or StateSpace
+        The [agent] table; or a model's name, or a system in continuous time.
+    **keys
+        The other keys of docs/scenario.md. Times are seconds, or text such as "20ms".
+        `law` may also be a `Law`.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown, or its value is wrong.
+
+    Examples
+    --------
+    >>> import pidsync_net as ps
+    >>> chain = ps.Scenario(network=[("a", "b"), ("b", "c")], agent="van_der_pol", duration=10)
+    >>> chain.agents
+    ['a', 'b', 'c']
+    >>> chain.with_changes({"link.delay": "40ms"}).to_dict()["link"]
+    {'delay': '40ms'}
+    >>> chain.save("chain.toml")
+    >>> ps.Scenario.from_file("chain.toml")
+    <Scenario: 3 agents of order 2, 10 s>
     """
 
     def __init__(self, *, network: Any, agent: Any, **keys: Any) -> None:
@@ -35,6 +59,18 @@ class Scenario:
 
     @classmethod
     def from_file(cls, path: FilePath) -> Self:
+        """Reads and checks a scenario file.
+
+        Parameters
+        ----------
+        path : path
+            A TOML file. The paths in it are relative to it.
+
+        Returns
+        -------
+        Scenario
+            What the file describes.
+        """
         return cls._of(load_scenario(Path(path).absolute()))
 
     @classmethod
@@ -44,7 +80,18 @@ class Scenario:
         return scenario
 
     def with_changes(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with other values for dotted keys, as in {"link.delay": "40ms"}."""
+        """Makes a changed copy, as `--set` does.
+
+        Parameters
+        ----------
+        changes : mapping
+            Values by dotted key, as in {"link.delay": "40ms"}.
+
+        Returns
+        -------
+        Scenario
+            The copy, checked anew.
+        """
         notices: list[str] = []
         old, has_law = self._checked, bool(self._checked.law or "law" in changes)
         overrides = [(key, table_of(key, x, notices, has_law)) for key, x in changes.items()]
@@ -56,11 +103,23 @@ class Scenario:
         return list(self._checked.graph.names)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys as they were given."""
+        """The keys as they were given.
+
+        Returns
+        -------
+        dict
+            A copy in plain Python values, with a dict for each table and no defaults.
+        """
         return dict(plain(self._checked.document))
 
     def save(self, path: FilePath) -> None:
-        """Writes a new scenario file, with the graph and the initial states in it."""
+        """Writes a scenario file, with the graph and the initial states in it.
+
+        Parameters
+        ----------
+        path : path
+            A file that does not exist yet.
+        """
         target = Path(path)
         require_place(target)
         if target.exists():

@@ -5,18 +5,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pidsync_net.api.laws import law_table
 from pidsync_net.control.law import Law
-from pidsync_net.errors import InputError, excerpt, located
+from pidsync_net.errors import InputError, located
 from pidsync_net.scenario.document import Document
 from pidsync_net.scenario.network import as_edges
 from pidsync_net.scenario.schema import NetworkTable
 from pidsync_net.scenario.validation import validate
-from pidsync_net.topology.graph import Graph
-from pidsync_net.topology.readers.matrix import graph_of_matrix
-from pidsync_net.topology.readers.reading import Listing, Reading
+from pidsync_net.topology.readers.objects import graph_of_object, is_edge_view
+from pidsync_net.topology.readers.reading import Reading
 
 
 def plain(value: Any) -> Any:
@@ -40,40 +38,57 @@ def table_of(key: str, value: Any, notices: list[str], has_law: bool) -> Any:
             return lambda plant: law_table(value, plant)
         if key == "network":
             return _network(value, notices, has_law)
+        if key in ("network.topology", "network.edges") and _is_object(value):
+            raise InputError('give a graph, an array or a frame under the key "network".')
         return _agent(value) if key == "agent" else plain(value)
 
 
 def _network(value: Any, notices: list[str], signed: bool) -> Document:
-    if not isinstance(value, Mapping):
+    if is_edge_view(value) or not isinstance(value, Mapping) or _holds_neighbours(value):
         value = {"edges" if isinstance(value, list | tuple) else "topology": value}
-    keys, graph = plain({**value, "topology": None}), value.get("topology")
-    if graph is None or isinstance(graph, str | os.PathLike):
+    key = "edges" if value.get("topology") is None else "topology"
+    graph = value.get(key)
+    if (
+        graph is None
+        or isinstance(graph, str | os.PathLike)
+        or (key == "edges" and _is_toml(graph))
+    ):
         return dict(plain(value))
+    keys = plain({**value, key: None})
     given = validate(keys, NetworkTable)
-    reading = Reading(
-        given.directed, given.transpose, weight=given.weight, signed=signed, notices=notices
-    )
-    read = _graph(graph, reading)
+    if given.edges is not None:
+        raise InputError("it has both `topology` and `edges`. Give one of them.")
+    steering = given.model_dump(include={"directed", "transpose", "format", "weight"})
+    steering["format"] = steering["format"] or ("edges" if key == "edges" else None)
+    read = graph_of_object(graph, Reading(**steering, signed=signed, notices=notices))
     return {**keys, "edges": as_edges(read), "directed": read.directed}
 
 
-def _graph(value: Any, reading: Reading) -> Graph:
-    if sparse.issparse(value) or hasattr(value, "__array__"):
-        return graph_of_matrix(
-            value if sparse.issparse(value) else np.asarray(value), None, reading
+def _is_object(value: Any) -> bool:
+    """Whether `plain` would lose its weights, directions or labels."""
+    return is_edge_view(value) or any(hasattr(value, x) for x in ("is_directed", "columns", "nnz"))
+
+
+def _holds_neighbours(value: Mapping[Any, Any]) -> bool:
+    """Whether its keys are agents or edges, and not misspelt keys of [network]."""
+    return (
+        bool(value)
+        and NetworkTable.model_fields.keys().isdisjoint(value)
+        and (
+            not all(isinstance(key, str) for key in value)
+            or (len(value) > 1 and all(isinstance(x, Mapping | list | set) for x in value.values()))
         )
-    if not hasattr(value, "is_directed"):
-        raise InputError(
-            f"{excerpt(value)} is no graph. Give a networkx graph, a matrix, a list of edges, "
-            "a file, or text such as 'ring:10'."
-        )
-    listing = Listing(reading)
-    for node in value:
-        listing.add_node(f"node {excerpt(node)}", plain(node), None)
-    for a, b, attributes in value.edges(data=True):
-        place = f"edge {excerpt((a, b))}"
-        listing.add_edge(place, plain(a), plain(b), plain(attributes), value.is_directed())
-    return listing.graph()
+    )
+
+
+def _is_toml(edges: Any) -> bool:
+    """Whether a file could hold these edges as they are: with no dicts, and no tuples for names."""
+    return isinstance(edges, list | tuple) and not any(
+        isinstance(part, Mapping | tuple | None)
+        for edge in edges
+        if isinstance(edge, list | tuple)
+        for part in edge
+    )
 
 
 def _agent(value: Any) -> Document:

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from pidsync_net.cli import common
+from pidsync_net.cli.plant_check import check_plants
 from pidsync_net.errors import InputError, located
 from pidsync_net.terminal import stderr_in_background
 
@@ -127,7 +128,10 @@ def host(
 
 
 @click.command()
-@click.option("--hosts", "path", required=True, type=click.Path(path_type=Path), metavar="FILE")
+@click.argument("scenario", required=False, type=click.Path(path_type=Path))
+@common.set_option
+@click.option("--hosts", "path", type=click.Path(path_type=Path), metavar="FILE")
+@common.allow_plant_option
 @click.option(
     "--timeout",
     type=click.FloatRange(0.1, 1e6),
@@ -136,13 +140,35 @@ def host(
     help="How long a link gets to come up. Default: 15.",
 )
 @common.reports
-def doctor(path: Path, timeout: float, as_json: bool) -> None:
-    """Check a hosts file: ssh, versions, and the link between every two hosts, also over UDP.
+def doctor(
+    scenario: Path | None,
+    overrides: Sequence[str],
+    path: Path | None,
+    plants: Sequence[str],
+    timeout: float,
+    as_json: bool,
+) -> None:
+    """Check a scenario's external plants, or a hosts file, before anything moves.
+
+    With SCENARIO: whether each plant's state arrives, at what rate and age, and where it stands
+    against the scenario's start. No input is sent. With --hosts alone: ssh, versions, and the link
+    between every two hosts, also over UDP.
 
     \b
-    Example:
+    Examples:
+      pidsync doctor robots.toml
+      pidsync doctor robots.toml --hosts hosts.toml
       pidsync doctor --hosts hosts.toml
     """
+    if scenario is not None:
+        check_plants(common.read_scenario(scenario, overrides), path, plants, as_json)
+    elif path is None or overrides or plants:
+        raise InputError("name a SCENARIO to check its plants, or give --hosts FILE alone.")
+    else:
+        _check_hosts(path, timeout, as_json)
+
+
+def _check_hosts(path: Path, timeout: float, as_json: bool) -> None:
     from pidsync_net.runtime.coordinator.doctor import examine
     from pidsync_net.runtime.coordinator.hosts_file import read_hosts_file
     from pidsync_net.scenario.times import format_seconds

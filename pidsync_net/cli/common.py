@@ -40,14 +40,17 @@ allow_plant_option = click.option(
 )
 
 
+set_option = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a scenario key, as in --set link.delay=40ms. Repeatable.",
+)
+
+
 def takes_scenario(command: Command) -> Command:
-    command = click.option(
-        "--set",
-        "overrides",
-        multiple=True,
-        metavar="KEY=VALUE",
-        help="Change a scenario key, as in --set link.delay=40ms. Repeatable.",
-    )(command)
+    command = set_option(command)
     return click.argument("path", metavar="SCENARIO", type=click.Path(path_type=Path))(command)
 
 

@@ -73,7 +73,6 @@ def _named(names: Sequence[str], gains: Sequence[float]) -> str:
 
 
 def _network(design: "Design") -> Fields:
-    from pidsync_net.control.dynamics import state_names
 
     graph, spectrum, plant = design.scenario.graph, design.spectrum, design.scenario.plant
     text = f"λ2 = {spectrum.lambda_2:.4g}, λmax = {spectrum.lambda_max:.4g}"
@@ -94,7 +93,7 @@ def _network(design: "Design") -> Fields:
     about += f", with {plant.inputs} inputs" * (plant.inputs > 1)
     if design.scenario.has_mixed_models:
         about += ", in several models"
-    elif design.scenario.runs_pid and plant.spec["transform"] != state_names(plant.order):
+    elif design.scenario.runs_pid and not plant.is_chain:
         about += f", with z1 = {plant.spec['transform'][0]} and input gain {plant.spec['gain']}"
         about = re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", about)
     return [

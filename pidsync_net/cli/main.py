@@ -10,6 +10,7 @@ import click
 from pidsync_net.cli.cluster import doctor, host, keygen
 from pidsync_net.cli.design import design
 from pidsync_net.cli.init import init, schema
+from pidsync_net.cli.operate import ctl, replay
 from pidsync_net.cli.results import export, report
 from pidsync_net.cli.run import run, simulate
 from pidsync_net.cli.study import margin, sweep
@@ -21,7 +22,7 @@ from pidsync_net.version import __version__
 @click.group(
     commands=[
         *(init, schema, topology, design),
-        *(run, simulate, sweep, margin),
+        *(run, ctl, simulate, replay, sweep, margin),
         *(report, export),
         *(keygen, host, doctor),
     ],

@@ -14,12 +14,13 @@ from pidsync_net.errors import InputError
 @click.argument("target", metavar="FILE", type=click.Path(path_type=Path))
 @reports
 def export(folder: Path, target: Path, as_json: bool) -> None:
-    """Write a run's samples as .csv, .parquet, .npz, .mat or .mcap.
+    """Write a run's samples as .csv, .parquet, .npz, .mat or .mcap, or as a .rosbag2 folder.
 
     \b
     Examples:
       pidsync export first samples.csv
       pidsync export first fleet.mcap
+      pidsync export first fleet.rosbag2
     """
     from pidsync_net.results.exports import formats
     from pidsync_net.results.recording import open_recording

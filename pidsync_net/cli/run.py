@@ -27,7 +27,7 @@ def output_options(command: common.Command) -> common.Command:
             metavar="PORT",
             help="Show it at this port, as for an ssh tunnel.",
         ),
-        click.option("--dashboard", is_flag=True, help="Show the run live, on a local page."),
+        click.option("--dashboard", is_flag=True, help="Watch and command it on a local page."),
         click.option("--no-figure", is_flag=True, help="Save the time of drawing it."),
         common.out_option,
     ):
@@ -45,6 +45,7 @@ def output_options(command: common.Command) -> common.Command:
 @click.option("--expect-hosts", type=click.IntRange(min=1), metavar="K", help="How many will join.")
 @click.option("--keys", type=click.Path(path_type=Path), metavar="DIR", help="From keygen.")
 @click.option("--ports", metavar="FIRST-LAST", help="With --listen: the ports for the monitor.")
+@click.option("--wait", is_flag=True, help="Get ready, then wait for `pidsync ctl DIR go`.")
 @common.allow_plant_option
 @common.reports
 def run(
@@ -55,6 +56,7 @@ def run(
     expect_hosts: int | None,
     keys: Path | None,
     ports: str | None,
+    wait: bool,
     plants: Sequence[str],
     **output: Any,
 ) -> None:
@@ -66,6 +68,7 @@ def run(
     Examples:
       pidsync run starter.toml --out first
       pidsync run starter.toml --set clock=realtime --dashboard
+      pidsync run starter.toml --set clock=realtime --wait --out first
       pidsync run starter.toml --hosts hosts.toml
     """
     from pidsync_net.experiments import engines
@@ -87,12 +90,11 @@ def run(
     found, notices = common.designed(scenario), list[str]()
     if listen and expect_hosts and keys:
         engine = engines.on_cluster(found.plan, joining_hosts(listen, expect_hosts, keys, ports))
-    elif hosts:
-        engine = engines.on_launched_hosts(found.plan, hosts, notices)
     else:
-        engine = engines.on_this_machine(found.plan, plants)
+        cluster = engines.cluster_for(found.plan, hosts, plants, notices)
+        engine = engines.on_cluster(found.plan, cluster)
     common.warn(notices)
-    _run_and_report(found, engine, **output)
+    run_and_report(found, engines.waiting_for_go(engine) if wait else engine, **output)
 
 
 @click.command()
@@ -111,10 +113,10 @@ def simulate(path: Path, overrides: Sequence[str], **output: Any) -> None:
     found, notices = common.load_design(path, overrides), list[str]()
     engine = simulator(found.plan, notices)
     common.warn(notices)
-    _run_and_report(found, engine, **output)
+    run_and_report(found, engine, **output)
 
 
-def _run_and_report(
+def run_and_report(
     design: "Design",
     engine: "Engine",
     out: Path | None,

@@ -9,9 +9,12 @@ from pidsync_net.cli.design import named_gains
 from pidsync_net.errors import listing
 from pidsync_net.results.diagnosis import cause_and_cure
 from pidsync_net.results.fleet_words import describe_breaches, describe_splits, describe_stops
+from pidsync_net.scenario.changeable_keys import changes_gains
 
 if TYPE_CHECKING:
     from pidsync_net.gains.design import Design
+
+_MOST_COMMANDS = 8
 
 
 def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -38,6 +41,8 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
         *_fleet_fields(summary),
         *_link_fields(summary["links"], summary["timing"]),
         *_cluster_fields(summary),
+        *(("Command", each["text"]) for each in summary["commands"][-_MOST_COMMANDS:]),
+        *_replay_fields(summary.get("replay")),
         *_cause_field(summary),
         *_law_fields(design, summary),
         (
@@ -49,11 +54,17 @@ def summary_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str,
     ]
 
 
+def _replay_fields(replay: dict[str, Any] | None) -> list[tuple[str, str]]:
+    return [("Replay", replay["text"])] if replay else []
+
+
 def _law_fields(design: "Design", summary: dict[str, Any]) -> list[tuple[str, str]]:
+    keys = [each for command in summary["commands"] for each in command.get("keys", {}).items()]
+    when = " at the start" if changes_gains(keys) else ""
     if (law := design.scenario.law) is None:
-        return [("Gains", f"{named_gains(design)} ({design.method})")]
+        return [("Gains", f"{named_gains(design)} ({design.method}){when}")]
     sent = [("Sent", f"a message in {100 * summary['sent_share']:.3g}% of agent-ticks")]
-    about = "your own" + f", with {named_gains(design)}" * bool(law.table.params)
+    about = "your own" + f", with {named_gains(design)}{when}" * bool(law.table.params)
     return [*sent * bool(law.form.trigger), ("Law", about)]
 
 
@@ -132,5 +143,6 @@ def _verdict(summary: dict[str, Any], tolerance: float) -> str:
         case "diverged", _:
             colour, words, why = "red", "diverged", summary["reason"]
         case _:
-            return f"none ({summary['status']})"
+            is_whole = summary["status"] == "finished"
+            return f"none: {summary['reason']}" if is_whole else f"none ({summary['status']})"
     return f"{click.style(words, fg=colour)}: {why}"

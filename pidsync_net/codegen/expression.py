@@ -9,6 +9,7 @@ from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 from pidsync_net import limits
+from pidsync_net.codegen.spellings import respelling
 from pidsync_net.errors import InputError, excerpt, suggestion
 
 T = TypeVar("T")
@@ -71,6 +72,21 @@ def parse(text: str, names: Collection[str], may_choose: bool = False) -> Tree:
         raise InputError(
             f"the expression is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters."
         )
+    try:
+        return _parse(text, names, may_choose)
+    except InputError:
+        ours, causes = respelling(text, names)
+        if not causes:
+            raise
+    cure = f"Write {excerpt(ours, 200)}."
+    try:
+        _parse(ours, names, may_choose)
+    except InputError as error:
+        cure = f"Besides, {error}"
+    raise InputError(f"{excerpt(text)} is spelt for another language. {' '.join(causes)} {cure}")
+
+
+def _parse(text: str, names: Collection[str], may_choose: bool) -> Tree:
     if "#" in text:
         raise InputError(f"{excerpt(text)} holds a '#'. Move the comment out of the quotes.")
     try:

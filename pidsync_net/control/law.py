@@ -47,16 +47,20 @@ class Law:
 
     Notes
     -----
-    `agent` has the time `t`, the measured state `x` of shape (n,), its `states` in their order, and
-    `params`: the law's and its own. In `control` and `rates` it also has `degree`. `link` has `t`,
-    the edge's `weight`, its `states`, and `params`.
+    `agent` has the time `t` in seconds, the measured state `x` of shape (n,), its `states` in
+    their order, and `params`: the law's and its own. In `control` and `rates` it also has
+    `degree`. `link` has `t`, the edge's `weight`, its `states`, and `params`.
 
     Examples
     --------
     >>> import numpy as np
-    >>> class Kuramoto(Law):
+    >>> import pidsync_net as ps
+    >>> class Kuramoto(ps.Law):
     ...     def edge(self, own, other, link):
-    ...         return link.weight * np.sin(other - own)
+    ...         return 2 * link.weight * np.sin(other - own)
+    >>> ring = ps.Scenario(network="ring:3", agent="single_integrator", law=Kuramoto(), duration=2)
+    >>> ps.simulate(ring).verdict
+    'synchronized'
     """
 
     params: Mapping[str, float] = {}
@@ -64,25 +68,101 @@ class Law:
     edge_states: Mapping[str, float] = {}
 
     def message(self, agent: Agent) -> Any:
-        """What the neighbours get. By default it is x."""
+        """What the neighbours get.
+
+        Parameters
+        ----------
+        agent : Agent
+            What the agent knows of itself.
+
+        Returns
+        -------
+        array_like of shape (m,)
+            By default, x.
+        """
         return agent.x
 
     def edge(self, own: Vector, other: Vector, link: Link) -> Any:
-        """What one neighbour adds to each sum, from the two messages."""
+        """What one neighbour adds to each sum.
+
+        Parameters
+        ----------
+        own, other : ndarray of shape (m,)
+            The agent's message, and the neighbour's.
+        link : Link
+            What the agent knows of the link from that neighbour.
+
+        Returns
+        -------
+        array_like of shape (sums,)
+            By default there are no sums.
+        """
         return ()
 
     def control(self, agent: Agent, total: Vector) -> Any:
-        """The plant's inputs, from the sums. By default they are the sums."""
+        """The plant's inputs.
+
+        Parameters
+        ----------
+        agent : Agent
+            What the agent knows of itself.
+        total : ndarray of shape (sums,)
+            The sums of `edge` over the usable neighbours.
+
+        Returns
+        -------
+        array_like of shape (inputs,)
+            By default, the sums.
+        """
         return total
 
     def rates(self, agent: Agent, total: Vector) -> Any:
-        """The derivative of each of `states`."""
+        """How the agent's `states` change.
+
+        Parameters
+        ----------
+        agent : Agent
+            What the agent knows of itself.
+        total : ndarray of shape (sums,)
+            The sums of `edge` over the usable neighbours.
+
+        Returns
+        -------
+        array_like of shape (len(states),)
+            The derivative of each, per second.
+        """
         return ()
 
     def edge_rates(self, own: Vector, other: Vector, link: Link) -> Any:
-        """The derivative of each of `edge_states`."""
+        """How a link's `edge_states` change.
+
+        Parameters
+        ----------
+        own, other : ndarray of shape (m,)
+            The agent's message, and the neighbour's.
+        link : Link
+            What the agent knows of the link from that neighbour.
+
+        Returns
+        -------
+        array_like of shape (len(edge_states),)
+            The derivative of each, per second.
+        """
         return ()
 
     def trigger(self, agent: Agent, message: Vector, last: Vector) -> Any:
-        """A message is sent only while this is above 0. With None, each is sent."""
+        """When a message is sent.
+
+        Parameters
+        ----------
+        agent : Agent
+            What the agent knows of itself.
+        message, last : ndarray of shape (m,)
+            This tick's message, and the last that was sent.
+
+        Returns
+        -------
+        float or None
+            A message is sent only while this is above 0. With None, the default, each is sent.
+        """
         return None

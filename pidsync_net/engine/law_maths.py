@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pidsync_net.codegen.maths import Scalar, Vector, all_of, any_of, vector, where
-from pidsync_net.control import reference, safety, shared_integrals
+from pidsync_net.control import braking, reference, safety, shared_integrals
 from pidsync_net.control.dynamics import Dynamics
 from pidsync_net.control.integrator import euler_step
 from pidsync_net.control.law import Agent, Link, Summands
@@ -167,6 +167,34 @@ class LawMaths:
         )
         divides = not layout.law or layout.has_feedforward or layout.has_filter
         return inputs, after, _status(state, divides and _has_vanished(gains, before.input_gain))
+
+    def rest(
+        self, t: Scalar, common: Vector, constants: Vector, memory: Vector,
+        state: Vector, measured: Vector, anchor: Vector, is_anchored: Scalar, input_delay: Scalar,
+    ) -> tuple[Vector, Values, Scalar, Vector]:  # fmt: skip
+        """As `control`, during a hold. Also gives the place at which the agent comes to rest."""
+        layout, plant = self._structure, self._structure.plant_for(common, constants)
+        known = measured if layout.has_observer else state
+        gains = vector(plant.input_gain(t, x) for x in self._x(known))
+        inputs = vector([0.0] * len(anchor))
+        if layout.brakes:
+            period, axes = layout.common.split(common).period, self._x(measured)
+            rate = braking.braking_rate(layout.order, period * (1.0 + input_delay))
+            points = vector(braking.stop_point(x, rate) for x in axes)
+            anchor = where(is_anchored > 0.0, anchor, points)
+            wanted = vector(
+                (braking.braking_input(x, at, rate) - plant.derivative(t, x, np.zeros(1))[-1]) / g
+                for x, at, g in zip(axes, anchor, gains, strict=True)
+            )
+            inputs = self._limited(constants, state, wanted)
+            # A robot that cannot stop in time does not come back.
+            anchor = vector(
+                where(u == w, at, point)
+                for u, w, at, point in zip(inputs, wanted, anchor, points, strict=True)
+            )
+        after = layout.memory.replace(memory, input_gain=gains, excess=0.0, wanted=inputs)
+        least = any_of(abs(g) < LEAST_INPUT_GAIN for g in gains)
+        return inputs, after, _status(state, (layout.brakes or layout.has_filter) and least), anchor
 
     def _placed(self, measured: Vector, place: Vector) -> Vector:
         x, taken = self._x(measured).copy(), self._structure.place.split(place).x

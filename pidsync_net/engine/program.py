@@ -23,6 +23,8 @@ SIGNATURES = {
     "edge": "t common constants memory sample sample gains edge_states shared total"
     " -> total edge_states",
     "control": "t common constants memory state state place total -> inputs memory status",
+    "rest": "t common constants memory state state inputs flag delay"
+    " -> inputs memory status inputs",
     "distance": "sample sample -> length",
     "closing_speed": "sample sample -> speed",
     "intend": "t common constants memory state inputs disturbed substeps -> intent",
@@ -50,7 +52,7 @@ ROWS = (
     *("gains", "edge_states", "shared", "total", "disturbance", "disturbed", "place"),
     *("intent", "threat", "obstacle", "signals"),
 )
-_ALWAYS = {"message", "edge", "control", "plant_step"}
+_ALWAYS = {"message", "edge", "control", "rest", "plant_step"}
 
 
 class Program(TypedDict):

@@ -54,6 +54,7 @@ class Structure:
     further, for tracking. `disturbances` are their distinct forms, each with up to
     `disturbance_numbers` numbers of its own. `law` is None unless it is the user's own. With
     `is_sparse`, only triggered messages and their repeats cross a link. An idle link has weight 0.
+    An agent that `brakes` is a robot which zero input would not stop, and has no filter to do so.
     """
 
     law: LawForm | None
@@ -68,6 +69,7 @@ class Structure:
     disturbances: tuple[Tree, ...]
     disturbance_numbers: int
     anti_windup: bool
+    brakes: bool
     has_filter: bool
     has_nearby: bool
     has_range: bool
@@ -152,11 +154,12 @@ class Structure:
             states=(self.axes, self._states),
             last=(self.axes, self._message_size) if self.has_trigger else None,
             sent=() if self.has_trigger else None,
-            quiet_ticks=() if self.is_sparse else None,
             input_gain=(self.axes,),
             excess=(self.axes,) if self.tracks_excess else None,
             **self._if_filtered(view=(), view_since=(), rests=()),
             **self._if_filtered(**self._vectors("wanted", "anchor", "velocity", "held_up")),
+            # Last, since a change of the links may add it during a run.
+            quiet_ticks=() if self.is_sparse else None,
         )
 
     @cached_property

@@ -15,6 +15,7 @@ from pidsync_net.engine.buffers import last_not_after
 from pidsync_net.engine.collision_avoidance import build_safety_filter
 from pidsync_net.engine.coupling import build_edge_sum, build_integral_sharing
 from pidsync_net.engine.halt import RUNNING
+from pidsync_net.engine.hold import at_rest
 from pidsync_net.engine.link_model import (
     LOST,
     Links,
@@ -35,19 +36,25 @@ Code = dict[str, Any]
 class Tick(NamedTuple):
     """`update` returns whether an agent has halted. `command` stands in for `advance` where the
     plant is external: it gives the one agent's inputs for the coming period. `distance` is between
-    the senders of two samples, if links have a range."""
+    the senders of two samples, if links have a range. `new_hold` makes what stands in for `update`
+    during one hold of a network that has a single agent."""
 
     publish: Stage
     update: Stage
     advance: Stage
     command: Callable[[Network, int], Any]
     distance: Callable[[Row, Row], float] | None
+    new_hold: Callable[[Network], Stage]
 
 
 def build_tick(program: Program, printer: Callable[[Function], Any] = python_function) -> Tick:
     code = dict.fromkeys(SIGNATURES) | {x: printer(f) for x, f in program["functions"].items()}
     phases = _build_publish(program, code), _build_update(program, code)
-    return Tick(*phases, *_build_plant(program, code), code["distance"])
+
+    def new_hold(net: Network) -> Stage:
+        return _build_update(program, code | at_rest(code, net))
+
+    return Tick(*phases, *_build_plant(program, code), code["distance"], new_hold)
 
 
 def _build_publish(program: Program, code: Code) -> Stage:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pidsync_net.errors import located
+from pidsync_net.errors import InputError, located
 from pidsync_net.experiments.experiment import Engine
 from pidsync_net.experiments.simulation import advice_on_speed, require_built_in, simulate
 from pidsync_net.scenario.plan import Plan
@@ -20,28 +20,33 @@ def simulator(plan: Plan, notices: list[str]) -> Engine:
     return Engine("simulate", simulate)
 
 
-def on_this_machine(plan: Plan, plants: Sequence[str] = ()) -> Engine:
+def on_this_machine(plan: Plan) -> Engine:
+    return on_cluster(plan, cluster_for(plan, None, (), []))
+
+
+def cluster_for(
+    plan: Plan, hosts: Path | None, plants: Sequence[str], notices: list[str]
+) -> "Cluster":
+    """The machines of a hosts file, or else this one, which then allows these plants."""
     from pidsync_net.runtime.agent.external import require_allowed
     from pidsync_net.runtime.coordinator.capacity import require_capacity
-    from pidsync_net.runtime.coordinator.cluster import one_machine
-
-    require_capacity(plan.scenario)
-    cluster = one_machine(plants)
-    with located(plan.scenario.source):
-        require_allowed(plan.agents, cluster.launches[0].table.allow_plants, "this machine")
-    return on_cluster(plan, cluster)
-
-
-def on_launched_hosts(plan: Plan, path: Path, notices: list[str]) -> Engine:
-    from pidsync_net.runtime.coordinator.cluster import launched_hosts
+    from pidsync_net.runtime.coordinator.cluster import launched_hosts, one_machine
     from pidsync_net.runtime.coordinator.hosts_file import read_hosts_file
     from pidsync_net.runtime.coordinator.placement import Offer, pinned_places
 
-    hosts = read_hosts_file(path, notices)
-    with located(path):
-        offers = [Offer(host.name, host.capacity != 0, host.agents) for host in hosts.host]
+    if hosts is None:
+        require_capacity(plan.scenario)
+        cluster = one_machine(plants)
+        with located(plan.scenario.source):
+            require_allowed(plan.agents, cluster.launches[0].table.allow_plants, "this machine")
+        return cluster
+    if plants:
+        raise InputError("each host allows its own plants: use allow_plants in the hosts file.")
+    listed = read_hosts_file(hosts, notices)
+    with located(hosts):
+        offers = [Offer(host.name, host.capacity != 0, host.agents) for host in listed.host]
         pinned_places(plan.scenario.graph, offers)
-    return on_cluster(plan, launched_hosts(hosts, path))
+    return launched_hosts(listed, hosts)
 
 
 def on_cluster(plan: Plan, cluster: "Cluster") -> Engine:
@@ -52,3 +57,8 @@ def on_cluster(plan: Plan, cluster: "Cluster") -> Engine:
     require_all_linked(plan.scenario)
     require_samples_fit(plan)
     return Engine("run", partial(coordinator.run, cluster=cluster))
+
+
+def waiting_for_go(engine: Engine) -> Engine:
+    """Of real processes."""
+    return engine._replace(run=partial(engine.run, waits=True))  # type: ignore[call-arg]

@@ -17,7 +17,7 @@ from pidsync_net.results.diagnosis import TIMING, cause_and_cure, diagnose
 from pidsync_net.results.folder import RunFolder, create_run_folder
 from pidsync_net.results.layout import FIGURE, SUMMARY
 from pidsync_net.results.outcome import Outcome, Progress, Tally
-from pidsync_net.results.recording import Recording
+from pidsync_net.results.recording import Recording, open_recording
 from pidsync_net.results.summary import Summary, judge, summarize
 from pidsync_net.results.sweep_record import outcome_of
 from pidsync_net.scenario.plan import Plan
@@ -39,33 +39,39 @@ def run_experiment(
     with_figure: bool = True,
     before_start: Callable[[RunFolder], None] = lambda _: None,
 ) -> Summary:
-    plan, folder = design.plan, create_run_folder(design, engine.name, out, announce)
+    folder = create_run_folder(design, engine.name, out, announce)
     before_start(folder)
     killed = summarize(design, Outcome(Tally(), math.nan, math.nan, failure=_KILLED))
     folder = replace(folder, summary_if_orphaned=killed | {"out": str(folder.path)})
-    outcome = engine.run(plan, folder, progress)
+    outcome = engine.run(design.plan, folder, progress)
     summary: Summary = summarize(design, outcome) | {"out": str(folder.path)}
     # A run that breaks off must be gone promptly, so nothing slow is done for it.
     is_whole = outcome.tally.samples > 1 and not (outcome.interrupted or outcome.failure)
     try:
         folder.log(summary["status"], verdict=summary["verdict"], reason=summary["reason"])
         try:
-            would_do_better = partial(_would_do_better, plan, summary)
-            summary["diagnosis"] = diagnose(summary, plan.common["period"], would_do_better)
-            if summary["diagnosis"] is not None:
-                summary["cause"], summary["cure"] = cause_and_cure(summary)
-            elif finding := behaviour_of(design, summary, outcome.tally):
-                summary |= finding._asdict()
+            # The design knows neither the commands, nor the links that a replay was given.
+            if not (summary["commands"] or summary.get("replay", {}).get("uses_recorded_links")):
+                _explain(design, summary, outcome.tally)
         finally:  # Even if that is interrupted.
             if summary["timing"]:
                 summary["timing"]["likely_cause"] = summary["diagnosis"] == TIMING
             write_text(folder.path / SUMMARY, to_json(summary))
         if is_whole and with_figure:
-            _draw(design, Recording(folder.path, folder.layout), summary)
+            _draw(design, open_recording(folder.path), summary)
     except PidsyncError as error:
         if summary["status"] == "finished":
             summary |= {"status": "failed", "reason": str(error)}
     return summary
+
+
+def _explain(design: Design, summary: Summary, tally: Tally) -> None:
+    would_do_better = partial(_would_do_better, design.plan, summary)
+    summary["diagnosis"] = diagnose(summary, design.plan.common["period"], would_do_better)
+    if summary["diagnosis"] is not None:
+        summary["cause"], summary["cure"] = cause_and_cure(summary)
+    elif finding := behaviour_of(design, summary, tally):
+        summary |= finding._asdict()
 
 
 def _would_do_better(plan: Plan, summary: Summary) -> bool:
@@ -86,6 +92,6 @@ def _draw(design: Design, recording: Recording, summary: Summary) -> None:
     from pidsync_net.results.figures.run import whole_run
     from pidsync_net.results.figures.saving import save_figure
 
-    title = f"{design.scenario.source.stem}: {outcome_of(summary)}"
+    title = f"{recording.name}: {outcome_of(summary)}"
     forecast = Forecast(design.rate, design.outlook.residual_error)
     save_figure(whole_run(recording, forecast, title), recording.folder / FIGURE)

@@ -82,7 +82,7 @@ def open_sweep_folder(
     base: Design, fingerprint: str, description: dict[str, Any], out: Path | None
 ) -> SweepFolder:
     """The folder of the same sweep if there is one to go on with, or else a new one."""
-    name = f"{base.scenario.source.stem}-sweep"
+    name = f"{base.scenario.name}-sweep"
     for path in [out] if out else sorted(Path("runs").glob("*-sweep-*"), reverse=True):
         if _fingerprint_of(path) == fingerprint and (out or not (path / TABLE).exists()):
             return SweepFolder(path)

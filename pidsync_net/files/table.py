@@ -14,7 +14,7 @@ _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 _TRAILING_COMMENT = re.compile(r'("[^"]*"|[^\W\d] # \d+ *(?=[,;|\t]|$))|\s#(?:\s.*)?$')
 _HASHED = re.compile(r"\s*#[^\s#]")
 _EXCEL_SEPARATOR = re.compile(r"sep=(.)", re.IGNORECASE)
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPACED_WITH_DECIMAL_COMMAS = re.compile(r"(([^\s,]+|-?\d+,\d+)\s+){2,}+-?\d+(,\d+)?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -23,6 +23,10 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     separator: str
+
+    def cell(self, column: int) -> str:
+        """Empty past the row's end."""
+        return self.cells[column] if column < len(self.cells) else ""
 
     def number(self, column: int) -> float:
         """The cell's value. A decimal comma is accepted where it cannot mean thousands."""
@@ -36,11 +40,20 @@ class Row(NamedTuple):
                 f"line {self.line}: the comma in {cell} could mark decimals or thousands. "
                 f"Write {cell.replace(',', '.')} or {cell.replace(',', '')}."
             )
-        return float(cell.replace(",", "."))
+        return number_in(cell)
 
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
+
+
+def number_in(cell: str) -> float:
+    """Of a cell that `is_number`. Any comma is a decimal one."""
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
+def are_row_numbers(cells: list[str]) -> bool:
+    return any(all(x == str(k) for k, x in enumerate(cells, first)) for first in (0, 1))
 
 
 def read_rows(text: str, notices: list[str] | None = None) -> list[Row]:
@@ -62,15 +75,6 @@ def read_rows(text: str, notices: list[str] | None = None) -> list[Row]:
     if hashed and notices is not None:
         rows = sorted(rows + _rows_among_comments(hashed, rows, separator, notices))
     return without_empty_lines(rows)
-
-
-def without_row_labels(header: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
-    """pandas leaves the corner above them empty, R leaves it out, and people write words."""
-    has_no_corner = bool(header) and all(len(row.cells) == len(header) + 1 for row in body)
-    are_words = all(len(row.cells) > 1 and row.cells[0][:1].isalpha() for row in body)
-    if not (has_no_corner or are_words or header[:1] == [""]):
-        return header, body
-    return header[not has_no_corner :], [row._replace(cells=row.cells[1:]) for row in body]
 
 
 def rows_of_values(table: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:

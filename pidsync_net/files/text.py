@@ -23,7 +23,7 @@ def read_text(path: Path, notices: list[str]) -> str:
     return decode(read_bytes(path), path, notices)
 
 
-def decode(data: bytes, path: Path, notices: list[str]) -> str:
+def decode(data: bytes, path: Path, notices: list[str], fallback: str = "cp1252") -> str:
     """The file's text with plain line ends and spaces. A guessed encoding adds a notice."""
     encoding = _marked_encoding(data)
     try:
@@ -33,7 +33,7 @@ def decode(data: bytes, path: Path, notices: list[str]) -> str:
             if encoding:
                 raise
             declared = _XML_ENCODING.match(data)
-            text = data.decode(declared[1].decode() if declared else "cp1252")
+            text = data.decode(declared[1].decode() if declared else fallback)
             if not declared:
                 notices.append(
                     f"{path} is not UTF-8 and was read as Windows-1252. "

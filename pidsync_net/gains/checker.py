@@ -18,7 +18,21 @@ _TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class CollectionCheck:
-    """`failure` names the first condition that does not hold, and is None if both kinds do."""
+    """What `check_collection` found.
+
+    Attributes
+    ----------
+    is_n_collection, is_g_collection : bool
+        Whether the matrices are an (N, m)-collection, and a (G, m)-collection.
+    failure : str or None
+        The first condition that does not hold, or None if both kinds do.
+
+    Examples
+    --------
+    >>> from pidsync_net import paper
+    >>> paper.check_collection([[[1, -1], [0, 0]]]).failure
+    'L_1 is not symmetric'
+    """
 
     is_n_collection: bool
     is_g_collection: bool
@@ -32,7 +46,28 @@ class NotACollectionError(InputError):
 def check_collection(
     matrices: Sequence[ArrayLike], graph: ArrayLike | None = None
 ) -> CollectionCheck:
-    """Checks L_1 to L_m. `graph` is G's adjacency or Laplacian matrix; by default, L_m's graph."""
+    """Checks whether matrices are an (N, m)-collection, and a (G, m)-collection.
+
+    Parameters
+    ----------
+    matrices : sequence of m array_like, each of shape (N, N)
+        L_1 to L_m.
+    graph : array_like of shape (N, N), optional
+        G's adjacency or Laplacian matrix. By default G is L_m's graph.
+
+    Returns
+    -------
+    CollectionCheck
+        Both answers, and the first condition that fails.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pidsync_net import paper
+    >>> laplacian = np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]])
+    >>> paper.check_collection([0.5 * laplacian, laplacian])
+    CollectionCheck(is_n_collection=True, is_g_collection=True, failure=None)
+    """
     stack = as_stack(matrices)
     pattern = stack[-1] if graph is None else np.asarray(graph, dtype=float)
     if pattern.shape != stack[0].shape:

@@ -10,9 +10,37 @@ __all__ = ["ExternalPlant", "PlantSetup"]
 
 @dataclass(frozen=True)
 class PlantSetup:
-    """`initial` is the scenario's first state, in the form that `read` returns.
+    """What a plant is told when it is made. The runtime makes it; so can a test of your plant.
 
-    `timeout` is how long the state may be stale, and `options` is the scenario's plant_options.
+    Attributes
+    ----------
+    agent : str
+        The agent's name.
+    order, axes : int
+        How many states each axis has, and how many axes there are.
+    period : float
+        The seconds between two ticks.
+    timeout : float
+        For how many seconds the state may be stale.
+    initial : sequence of float
+        The scenario's first state, in the form that `read` returns.
+    options : mapping
+        The scenario's `plant_options`.
+    has_observer : bool
+        Whether `read` may give positions alone.
+    folders : sequence of str
+        Where else to look for the files that options name.
+    is_check : bool
+        Whether `pidsync doctor` is only looking: `apply` is never called, and `stop` need send
+        nothing.
+    inputs : int or None
+        How many numbers `apply` gets.
+
+    Examples
+    --------
+    >>> from pidsync_net.plants import PlantSetup
+    >>> PlantSetup("1", 1, 2, period=0.05, timeout=1, initial=[0, 0, 1.57], options={}).is_wheeled
+    True
     """
 
     agent: str
@@ -22,26 +50,67 @@ class PlantSetup:
     timeout: float
     initial: Sequence[float]
     options: Mapping[str, Any]
+    has_observer: bool = False
+    folders: Sequence[str] = ()
+    is_check: bool = False
+    inputs: int | None = None
+
+    @property
+    def is_wheeled(self) -> bool:
+        """Whether it is a differential-drive robot, whose state ends in a heading."""
+        return len(self.initial) == self.order * self.axes + 1
 
 
 class ExternalPlant(ABC):
-    """Made once, in the agent's own process. Each tick calls `read` and then `apply`."""
+    """Made once, in the agent's own process. Each tick calls `read` and then `apply`.
+
+    A scenario names a subclass as ``plant = "module:Class"``, and the host must allow it.
+
+    Parameters
+    ----------
+    setup : PlantSetup
+        The runtime gives it, and it is kept as `self.setup`.
+
+    Examples
+    --------
+    >>> from pidsync_net.plants import ExternalPlant, PlantSetup
+    >>> class Cart(ExternalPlant):
+    ...     place = 0.0
+    ...     def read(self):
+    ...         return [self.place]
+    ...     def apply(self, inputs):
+    ...         self.place += self.setup.period * inputs[0]
+    ...     def stop(self):
+    ...         pass
+    >>> cart = Cart(PlantSetup("1", 1, 1, period=0.1, timeout=1, initial=[0], options={}))
+    >>> cart.apply([2.0])
+    >>> cart.read()
+    [0.2]
+    """
 
     def __init__(self, setup: PlantSetup) -> None:
         self.setup = setup
 
     @abstractmethod
     def read(self) -> Sequence[float] | None:
-        """The newest state, x1 to xn for one axis after another, or None if there is no new one.
+        """The newest state. One that is not finite ends the run as diverged.
 
-        A differential-drive robot gives x and y of its axle's middle, and its heading in radians.
+        Returns
+        -------
+        sequence of order × axes floats, or None
+            x1 to xn for one axis after another, or None if there is no new state. A
+            differential-drive robot gives x and y of its axle's middle, and its heading in radians.
         """
 
     @abstractmethod
     def apply(self, inputs: Sequence[float]) -> None:
-        """Holds an input per axis from now on; a simulator advances by one period here.
+        """Holds the inputs from now on. A simulator advances by one period here.
 
-        A differential-drive robot gets its speed and its turn rate.
+        Parameters
+        ----------
+        inputs : sequence of float
+            Those of one axis after another, with any disturbance added. A differential-drive
+            robot gets its speed, and its turn rate in rad/s.
         """
 
     @abstractmethod
@@ -50,3 +119,23 @@ class ExternalPlant(ABC):
 
         If `read` or `apply` hangs, it is called from another thread while that still hangs.
         """
+
+    def age(self) -> float | None:
+        """How old the state was that `read` last gave.
+
+        Returns
+        -------
+        float or None
+            Seconds, or None if that is not known.
+        """
+        return None
+
+    def explain_silence(self) -> str:
+        """Adds to the error when `read` gives nothing.
+
+        Returns
+        -------
+        str
+            Sentences that say what was tried, and the cure.
+        """
+        return ""

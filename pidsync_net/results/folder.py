@@ -11,11 +11,14 @@ from typing import Any
 import tomli_w
 
 from pidsync_net.errors import InputError
-from pidsync_net.files.output import replacing, to_json, write_text, writing
+from pidsync_net.files.json_lines import append_line
+from pidsync_net.files.output import replacing, to_json, write_text
 from pidsync_net.gains.design import Design
 from pidsync_net.results import layout
+from pidsync_net.results.changes import reference_of
 from pidsync_net.results.distance import MOST_ROBOTS
 from pidsync_net.results.layout import Layout
+from pidsync_net.results.recording import read_document
 from pidsync_net.scenario.faults import fault_spec
 from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.scenario import Scenario
@@ -37,14 +40,17 @@ class RunFolder:
         if text is not None:
             self.announce(text)
             details["text"] = text
-        path = self.path / layout.EVENTS
-        with writing(path), path.open("a", encoding="utf-8") as file:
-            print(to_json({"time": _now(), "event": event, **details}, indent=None), file=file)
+        append_line(self.path / layout.EVENTS, {"time": _now(), "event": event, **details})
+
+    def end_at(self, tick: int) -> None:
+        """The run was stopped there, and is as whole as one of that length."""
+        manifest = read_document(self.path / layout.MANIFEST)
+        manifest["layout"]["ticks"] = tick
+        write_text(self.path / layout.MANIFEST, to_json(manifest))
 
 
 def layout_of(plan: Plan, engine: str) -> Layout:
     scenario, settings = plan.scenario, plan.scenario.settings
-    is_fleet = bool(settings.agent.axes > 1 or settings.safety or settings.formation)
     numbers = {name: index for index, name in enumerate(scenario.graph.names)}
     return Layout(
         agents=list(scenario.graph.names),
@@ -61,17 +67,16 @@ def layout_of(plan: Plan, engine: str) -> Layout:
         paced=engine == "run" and settings.clock == "realtime",
         axes=settings.agent.axes,
         wheeled=scenario.bodies[0].heading is not None,
-        offset_times=list(scenario.formation.times),
-        offsets=scenario.formation.offsets.tolist() if scenario.formation.times else [],
         leader=scenario.leader.agent,
-        path=scenario.leader.path,
-        tracks_distance=bool(settings.safety) or (is_fleet and len(numbers) <= MOST_ROBOTS),
+        tracks_distance=bool(
+            settings.safety or (scenario.is_fleet and len(numbers) <= MOST_ROBOTS)
+        ),
         every=settings.record_every,
         recorded=sorted({numbers[name] for name in settings.record_agents or ()}) or None,
-        tracking=scenario.formation.tracking,
         has_marks=scenario.guard is not None,
         safety=settings.safety.model_dump(include=_DRAWN) if settings.safety else None,
         inputs=scenario.plant.inputs,
+        **reference_of(plan),
         **_for_law(scenario, numbers),
         **(_for_splits(plan) if scenario.has_range else {}),
     )
@@ -108,7 +113,7 @@ def create_run_folder(
 ) -> RunFolder:
     plan = design.plan
     folder = RunFolder(
-        claim_folder(out, plan.scenario.source.stem, layout.MANIFEST),
+        claim_folder(out, plan.scenario.name, layout.MANIFEST),
         layout_of(plan, engine),
         announce,
     )
@@ -116,13 +121,15 @@ def create_run_folder(
         "format_version": layout.FORMAT_VERSION,
         "pidsync_net": __version__,
         "engine": engine,
-        "name": plan.scenario.source.stem,
+        "name": plan.scenario.name,
         "created": _now(),
         "layout": asdict(folder.layout),
     }
     write_text(folder.path / layout.MANIFEST, to_json(manifest))
     write_scenario(plan.scenario, folder.path / layout.SCENARIO)
     write_text(folder.path / layout.DESIGN, to_json(design.as_dict()))
+    if folder.layout.paced:  # Even an empty one shows that there was nothing to note.
+        write_text(folder.path / layout.JOURNAL, "")
     return folder
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pidsync_net.analysis.error import ErrorMeasure
+from pidsync_net.analysis.error import ChangingError, ErrorMeasure
 from pidsync_net.control.reference import PathSpec, Tracking
 
 Array = NDArray[np.float64]
@@ -22,6 +22,10 @@ DESIGN = "design.json"
 SCENARIO = "scenario.toml"
 FIGURE = "figure.png"
 LINKS = "links.csv"
+CHANGES = "changes.jsonl"
+JOURNAL = "journal.jsonl"
+# The events that an operator causes.
+COMMANDS = ("changed", "held", "released", "stopped")
 
 NOT_RECORDED = -2
 _PACED_BLOCK_SECONDS = 0.25
@@ -142,13 +146,15 @@ class Layout:
         return states[:, :, :size].reshape(*states.shape[:2], self.axes, self.order)
 
     @cached_property
-    def error(self) -> ErrorMeasure:
+    def error(self) -> ChangingError:
         places = self.offset_times, np.array(self.offsets)
-        return ErrorMeasure(self.order, self.axes, *places, self.leader, self.path, self.tracking)
+        return ChangingError(
+            ErrorMeasure(self.order, self.axes, *places, self.leader, self.path, self.tracking)
+        )
 
     @property
     def path_states(self) -> Callable[[Array], Array] | None:
-        return self.error.path_states
+        return None if self.path is None else self.error.path_states
 
     @property
     def report_ticks(self) -> int:

@@ -81,3 +81,5 @@ class Outcome:
     interrupted: bool = False
     # Further keys of the summary: the recorder's findings, and what only one engine knows.
     details: dict[str, Any] = field(default_factory=dict)
+    # By its operator.
+    stopped: bool = False

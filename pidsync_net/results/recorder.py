@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
@@ -36,7 +37,7 @@ class Recorder:
         self._closest = ClosestApproach(layout) if layout.tracks_distance else None
         self._safety = SafetyReport(layout, layout.safety) if layout.safety else None
         self._splits = SplitReport(layout, layout.graph_links) if layout.graph_links else None
-        self._gaps, self._link_ticks = GapReport(layout), 0
+        self._gaps, self._link_ticks, self._last = GapReport(layout), 0, layout.empty_block()
         header, size = _batch(layout.empty_block()).schema.serialize(), 0
         for block in Recording(folder, layout).blocks():
             self.tally.add(block, layout)
@@ -86,6 +87,13 @@ class Recorder:
             self._stream.write_batch(_batch(Block(*(x[first:end] for x in kept))))
         self.tally.add(block, self._layout)
         self._report_on(block)
+        self._last = block
+
+    def end_early(self) -> None:
+        """A thinned recording has its last tick too."""
+        layout, last = self._layout, Block(*(x[-1:] for x in self._last))
+        if len(last.t) and not len(layout.kept(last).t):
+            self._stream.write_batch(_batch(replace(layout, every=1).kept(last)))
 
     def findings(self) -> dict[str, Any]:
         """Keys of the summary, from every tick and agent. Also writes the table of links."""
@@ -139,7 +147,7 @@ def _batch(block: Block) -> pa.RecordBatch:
         if width := math.prod(values.shape[1:]):
             values = _whole(values) if name in ("age", "delay", "filter") else values
             columns[name] = pa.FixedSizeListArray.from_arrays(_arrow(values), width)
-    return pa.record_batch(columns)
+    return pa.record_batch(list(columns.values()), names=list(columns))
 
 
 def _arrow(values: NDArray[Any]) -> pa.Array:

@@ -1,8 +1,9 @@
 """Reads a run folder, whole or cut short."""
 
 import json
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from pidsync_net.errors import InputError
+from pidsync_net.files.json_lines import read_lines
+from pidsync_net.results.changes import follow_changes
 from pidsync_net.results.layout import (
     EVENTS,
     FORMAT_VERSION,
@@ -39,7 +42,7 @@ class Recording:
         if not path.exists():
             return  # The run ended before its first tick.
         try:
-            file = pa.OSFile(str(path))
+            file = pa.OSFile(os.fsencode(path))
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error}). Check its mode.") from None
         with file:
@@ -60,12 +63,7 @@ class Recording:
         return read_document(self.folder / name)
 
     def events(self) -> list[dict[str, Any]]:
-        events = []
-        with suppress(FileNotFoundError):
-            for line in (self.folder / EVENTS).read_bytes().splitlines():
-                with suppress(ValueError):  # The last may be cut short.
-                    events.append(json.loads(line))
-        return events
+        return read_lines(self.folder / EVENTS)
 
     def _block(self, batch: pa.RecordBatch) -> Block:
         shape = len(batch), len(self.layout.kept_agents), self.layout.state_width
@@ -99,7 +97,9 @@ def open_recording(folder: Path) -> Recording:
             "Name the folder that `pidsync run` or `pidsync simulate` printed."
         )
     with opening_manifest(folder / MANIFEST, FORMAT_VERSION) as manifest:
-        return Recording(folder, Layout(**manifest["layout"]), manifest["name"])
+        layout = Layout(**manifest["layout"])
+        follow_changes(folder, layout)
+        return Recording(folder, layout, manifest["name"])
 
 
 @contextmanager

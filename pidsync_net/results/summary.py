@@ -19,6 +19,8 @@ def judge(plan: Plan, outcome: Outcome) -> Summary:
         status, reason = "interrupted", "the run was interrupted."
     elif outcome.failure is not None:
         status, reason = "failed", outcome.failure
+    elif outcome.halt is None and outcome.stopped and tally.samples < 2:
+        reason = "the run was stopped before it began."
     elif outcome.halt is None and math.isnan(tally.tail_error):
         status, reason = "failed", "nothing of the run's last tenth reached the monitor."
     elif outcome.halt is None:
@@ -52,7 +54,7 @@ def summarize(design: Design, outcome: Outcome) -> Summary:
         "run_seconds": outcome.run_seconds,
         **{"diagnosis": None, "cause": None, "cure": None, "silent_links": []},
         **{"links": None, "timing": None, "gaps": [], "least_distance": None, "closest": None},
-        **{"safety": None, "splits": []},
+        **{"safety": None, "splits": [], "commands": []},
         **outcome.details,
         "warnings": [*design.warnings, *outcome.details.get("warnings", ())],
     }

@@ -24,6 +24,7 @@ from pidsync_net.scenario.safety_checks import check_safety, range_notices, safe
 from pidsync_net.scenario.scenario import Scenario
 from pidsync_net.scenario.schema import ControlTable, Settings
 from pidsync_net.scenario.tracking import resolve_tracking
+from pidsync_net.scenario.underway import AT_THE_START, Underway
 from pidsync_net.scenario.validation import validate
 from pidsync_net.scenario.wiring import arcs_of
 from pidsync_net.topology.graph import NO_EDGE, Graph
@@ -44,6 +45,7 @@ def build_scenario(
     overrides: Overrides = (),
     notices: Iterable[str] = (),
     option: str = "--set",
+    underway: Underway = AT_THE_START,
 ) -> Scenario:
     """`source` is named in errors, and the document's paths are relative to it."""
     document, notices = copy.deepcopy(document), list(notices)
@@ -68,12 +70,12 @@ def build_scenario(
             notices.append('The paper does not cover directed graphs, so the method is "tuned".')
             control = settings.control.model_copy(update={"method": "tuned"})
             settings = settings.model_copy(update={"control": control})
-        leader = resolve_leader(settings, graph, plant, source.parent, notices)
+        leader = resolve_leader(settings, graph, plant, source.parent, notices, underway.path)
         axes = settings.agent.axes
         initial = resolve_initial(settings.initial, graph, plant.order, axes, settings.seed)
         bodies = resolve_bodies(settings, graph, plant)
         tracking = resolve_tracking(settings, plant, leader.path)
-        formation = resolve_formation(settings, graph, initial, tracking)
+        formation = resolve_formation(settings, graph, initial, tracking, underway.offsets)
         with located("record_agents"):
             for name in settings.record_agents or ():
                 graph.index(name)
@@ -88,7 +90,7 @@ def build_scenario(
     built = Scenario(source, source.parent.absolute(), document, settings, graph, *parts, (), law)
     with located(source):
         gains_by_params(built)
-    built = replace(built, guard=resolve_guard(built))
+    built = replace(built, guard=resolve_guard(built), underway=underway)
     return replace(
         built,
         notices=(*notices, *safety_notices(built), *range_notices(built), *law_notices(built)),

@@ -44,11 +44,11 @@ def _hint(text: str, complaint: str) -> str:
     return f"The line is {excerpt(line)}. {cure}" if line else cure
 
 
-def parse_override(text: str) -> tuple[str, Any]:
+def parse_override(text: str, option: str = "--set") -> tuple[str, Any]:
     """`link.delay=40ms` as a key and a value."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"--set {excerpt(text)}: write KEY=VALUE, as in --set link.delay=40ms.")
+        raise InputError(f"{option} {excerpt(text)}: write KEY=VALUE, as in link.delay=40ms.")
     return key.strip(), parse_value(value)
 
 

@@ -21,8 +21,8 @@ from pidsync_net.engine.link_model import (
     transmit,
 )
 from pidsync_net.scenario.links import Change, Profile
+from pidsync_net.scenario.measured.trace import Trace
 from pidsync_net.scenario.times import ticks_in
-from pidsync_net.scenario.trace import Trace
 
 _TICKS_TRIED = 3000
 # Longer than any run, and small enough that sums of delays stay within 64 bits.

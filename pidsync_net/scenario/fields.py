@@ -3,12 +3,12 @@
 import keyword
 import re
 import unicodedata
-from typing import Annotated, ClassVar, Self, cast
+from typing import Annotated, ClassVar, Literal, Self, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from pidsync_net.codegen.expression import FUNCTIONS
-from pidsync_net.errors import InputError, excerpt
+from pidsync_net.errors import InputError, excerpt, printable
 from pidsync_net.scenario.times import parse_seconds
 from pidsync_net.topology.graph import agent_name
 
@@ -53,6 +53,24 @@ def coupling_gain(value: object) -> object:
     return value
 
 
+def column_choice(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{excerpt(value)} is no column. Give its title, or its number from 1.")
+    return value
+
+
+def sendable(value: object) -> object:
+    """It must cross the wire to a host, and go into the run folder's TOML."""
+    if isinstance(value, dict | list):
+        for part in [*value, *value.values()] if isinstance(value, dict) else value:
+            sendable(part)
+    elif isinstance(value, int) and not -(2**63) <= value < 2**64:
+        raise InputError("a whole number in it has more than 64 bits. Put it in quotes.")
+    elif isinstance(value, str) and value != printable(value):
+        raise InputError(f"{excerpt(value)} is not UTF-8. Give it, or its file, another name.")
+    return value
+
+
 def listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
@@ -64,6 +82,9 @@ Name = Annotated[str, BeforeValidator(agent_name)]
 Expression = Annotated[str, BeforeValidator(expression_text)]
 Numbers = Annotated[list[float], BeforeValidator(listed)]
 Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
+TimeUnit = Literal["s", "ms", "us", "ns"]
+# A column's title, or its number from 1.
+ColumnChoice = Annotated[str | int, BeforeValidator(column_choice)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 

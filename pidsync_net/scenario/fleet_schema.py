@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, JsonValue
 
 from pidsync_net import limits
 from pidsync_net.scenario.fields import (
+    ColumnChoice,
     Expression,
     Interval,
     Name,
@@ -14,7 +15,9 @@ from pidsync_net.scenario.fields import (
     PositiveSeconds,
     Seconds,
     Table,
+    TimeUnit,
     listed,
+    sendable,
 )
 
 Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(listed)]
@@ -30,7 +33,7 @@ class AgentKeys(Table):
     input_delay: Seconds = 0.0
     noise: Annotated[list[Annotated[float, Field(ge=0)]], BeforeValidator(listed)] = [0.0]
     plant: str = ""
-    plant_options: dict[str, JsonValue] = {}
+    plant_options: Annotated[dict[str, JsonValue], BeforeValidator(sendable)] = {}
     plant_timeout: PositiveSeconds = 1.0
 
 
@@ -65,6 +68,9 @@ class LeaderTable(Table):
     alternatives = (("trajectory",), ("waypoints",), ("agent",))
     trajectory: Annotated[list[Expression], BeforeValidator(listed)] | None = None
     waypoints: str | None = None
+    waypoints_columns: list[ColumnChoice] | None = None
+    waypoints_time_unit: TimeUnit | None = None
+    spline: Literal["smooth", "monotone"] = "smooth"
     agent: Name | None = None
     pinned: Names | None = None
     feedforward: bool = False

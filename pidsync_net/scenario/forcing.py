@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from pidsync_net.codegen.expression import names_in, parse
 from pidsync_net.codegen.maths import value_of
-from pidsync_net.control.dynamics import state_names
 from pidsync_net.scenario.scenario import Scenario
 
 
@@ -82,4 +81,4 @@ def _forces(scenario: Scenario) -> bool:
 
 def _feels_place(scenario: Scenario) -> bool:
     plant = scenario.plant
-    return plant.depends_on("x1") or plant.spec["transform"] != state_names(plant.order)
+    return plant.depends_on("x1") or not plant.is_chain

@@ -26,8 +26,13 @@ class Formation:
 
 
 def resolve_formation(
-    settings: Settings, graph: Graph, initial: States, tracking: Tracking | None
+    settings: Settings,
+    graph: Graph,
+    initial: States,
+    tracking: Tracking | None,
+    first: Array | None = None,
 ) -> Formation:
+    """The `first` offsets, if given, take the place of those before any change."""
     table, axes, period = settings.formation, settings.agent.axes, settings.period
     if table is None:
         alone = (0.0,) if tracking else ()
@@ -38,7 +43,8 @@ def resolve_formation(
         starts[:, :2] = starts[:, :2] @ [[c, -s], [s, c]]  # As seen from the leader.
     assigned = _nearest if table.assign == "nearest" else lambda _, places: places
     with located("formation"):
-        times, knots = [0.0], [assigned(starts, _offsets(table, graph, axes))]
+        places = _offsets(table, graph, axes)
+        times, knots = [0.0], [assigned(starts, places) if first is None else first]
     for index, change in enumerate(table.change):
         with located(f"formation.change[{index}]"):
             # On a tick exactly, so that rounding cannot put a jump on either side of it.

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pidsync_net.codegen.expression import parse
-from pidsync_net.control.dynamics import state_names
 from pidsync_net.control.models.plant import Plant
 from pidsync_net.control.models.worker import ask
 from pidsync_net.control.reference import PathSpec
 from pidsync_net.engine.spec import LEADER
 from pidsync_net.errors import InputError, located
+from pidsync_net.scenario.measured.waypoints import read_waypoints
 from pidsync_net.scenario.schema import Settings
-from pidsync_net.scenario.waypoints import read_waypoints
 from pidsync_net.topology.graph import Graph
 
 
@@ -29,8 +28,14 @@ class Leader:
 
 
 def resolve_leader(
-    settings: Settings, graph: Graph, plant: Plant, folder: Path, notices: list[str]
+    settings: Settings,
+    graph: Graph,
+    plant: Plant,
+    folder: Path,
+    notices: list[str],
+    path: PathSpec | None = None,
 ) -> Leader:
+    """A given `path` takes the place of the table's."""
     table, axes = settings.leader, settings.agent.axes
     if table is None:
         graph.require_connected()
@@ -45,15 +50,19 @@ def resolve_leader(
             return Leader(agent=graph.index(table.agent))
         if not table.pinned or (table.trajectory, table.waypoints) == (None, None):
             raise InputError("give `trajectory` or `waypoints` with `pinned`, or else `agent`.")
-        if plant.spec["transform"] != state_names(plant.order):
+        if not plant.is_chain:
             raise InputError("a path needs a plant in companion form. Let an `agent` lead instead.")
         if LEADER in graph.names:
             raise InputError(f"the path's name is '{LEADER}'. Rename the agent that has it too.")
         pinned = tuple(sorted({graph.index(name) for name in table.pinned}))
         graph.require_spanning_tree(pinned)
+    if path is not None:
+        return Leader(None, path, pinned)
     if table.waypoints is not None:
-        with located(f"leader.waypoints: {folder / table.waypoints}"):
-            return Leader(None, read_waypoints(folder / table.waypoints, axes, notices), pinned)
+        with located(f"leader.waypoints: {(file := folder / table.waypoints)}"):
+            return Leader(
+                None, read_waypoints(file, axes, table, settings.duration, notices), pinned
+            )
     with located("leader.trajectory"):
         if len(texts := table.trajectory or []) != axes:
             raise InputError(f"give {axes} expression(s), one for each of agent.axes.")

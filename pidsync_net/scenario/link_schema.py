@@ -6,12 +6,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from pidsync_net.errors import InputError
 from pidsync_net.scenario.fields import (
+    ColumnChoice,
     Name,
     Positive,
     PositiveSeconds,
     Probability,
     Seconds,
     Table,
+    TimeUnit,
     listed,
 )
 
@@ -34,7 +36,10 @@ class LinkKeys(Table):
     expiry: Seconds = 1.0
     range: Positive | None = None
     trace: str | None = None
-    trace_unit: Literal["s", "ms", "us"] | None = None
+    trace_unit: TimeUnit | None = None
+    trace_column: ColumnChoice | None = None
+    trace_time_column: ColumnChoice | None = None
+    trace_time_unit: TimeUnit | None = None
     trace_interval: PositiveSeconds | None = None
     trace_shuffle: bool = False
 

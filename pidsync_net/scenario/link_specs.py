@@ -86,4 +86,5 @@ def is_fragile(scenario: Scenario) -> bool:
     )
     differs = control.delay_compensation == "predict" or (control.anti_windup and is_restrained)
     may_miss_samples = settings.clock == "realtime" or settings.on_agent_loss != "abort"
+    may_miss_samples |= scenario.underway.has_changed_links
     return may_miss_samples or (differs and control.integral_order > 0)

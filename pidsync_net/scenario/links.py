@@ -13,11 +13,12 @@ from pidsync_net.scenario.link_schema import (
     LinkKeys,
     LinkSelection,
 )
+from pidsync_net.scenario.measured.trace import Trace, read_trace
 from pidsync_net.scenario.schema import Settings
-from pidsync_net.scenario.trace import Trace, read_trace
 from pidsync_net.topology.graph import Graph
 
 _LOSS_KEYS = {"loss", "burst", "gilbert_elliott"}
+_TRACE_KEYS = [x for x in LinkKeys.model_fields if x.startswith("trace") and x != "trace_shuffle"]
 
 
 class Change(NamedTuple):
@@ -51,6 +52,9 @@ class Profile:
     def has_outages(self) -> bool:
         return self.losses.loss_good == 1 or any(x.delay is None for x in self.timeline)
 
+    def is_down(self, t: float) -> bool:
+        return [change for change in self.timeline if change.time <= t][-1].delay is None
+
 
 class Links:
     def __init__(
@@ -64,7 +68,7 @@ class Links:
         self._settings, self._folder, self._notices = settings, folder, notices
         self._events = sorted(settings.event, key=lambda event: event.at)
         self._profiles: dict[tuple[bool, ...], Profile] = {}
-        self.traces: dict[tuple[str, str | None, float | None], Trace] = {}
+        self.traces: dict[tuple[object, ...], Trace] = {}
         for index, override in enumerate(settings.link.override):
             with located(f"link.override[{index}]"):
                 _check_selection(override, graph, arcs)
@@ -105,10 +109,10 @@ class Links:
     def _trace(self, keys: LinkKeys) -> Trace | None:
         if keys.trace is None:
             return None
-        name = (keys.trace, keys.trace_unit, keys.trace_interval)
+        name = tuple(getattr(keys, each) for each in _TRACE_KEYS)
         if name not in self.traces:
-            path, period = self._folder / keys.trace, self._settings.period
-            self.traces[name] = read_trace(path, *name[1:], period, self._notices)
+            times = self._settings.period, self._settings.duration
+            self.traces[name] = read_trace(self._folder / keys.trace, keys, *times, self._notices)
         return self.traces[name]
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pidsync_net.control.dynamics import state_names
 from pidsync_net.control.observer import observer_gains
 from pidsync_net.errors import InputError
 from pidsync_net.scenario.scenario import Scenario
@@ -32,7 +31,7 @@ def gains_by_params(scenario: Scenario) -> dict[tuple[float, ...], list[float]]:
     if not scenario.has_observer:
         return {}
     plant, rate, found = scenario.plant, observer_rate(scenario), {}
-    is_chain = plant.spec["transform"] == state_names(plant.order) and plant.coefficients is None
+    is_chain = plant.is_chain and plant.coefficients is None
     middle = np.reshape(scenario.initial, (-1, plant.order)).mean(axis=0)
     for params in dict.fromkeys(body.params for body in scenario.bodies):
         a = (

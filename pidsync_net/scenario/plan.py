@@ -34,6 +34,8 @@ class Plan:
     program: Program
     common: CommonSpec
     agents: tuple[AgentSpec, ...]
+    gains: tuple[float, ...]
+    matrices: Array | None
 
     @property
     def has_faults(self) -> bool:
@@ -92,7 +94,7 @@ def make_plan(scenario: Scenario, gains: Sequence[float], matrices: Array | None
         traces=[trace_spec(trace, settings.period) for trace in scenario.links.traces.values()],
         filter=filter_spec(scenario, structure),
     )
-    return Plan(scenario, program, common, tuple(agents.values()))
+    return Plan(scenario, program, common, tuple(agents.values()), tuple(gains), matrices)
 
 
 def steps_a_tick(scenario: Scenario) -> int:
@@ -141,6 +143,7 @@ def _structure(
         disturbances=tuple(dict.fromkeys(form for form, _ in signals.values())),
         disturbance_numbers=max((len(own) for _, own in signals.values()), default=0),
         anti_windup=settings.control.anti_windup,
+        brakes=scenario.guard is None and scenario.order > 1 and scenario.is_fleet_of_robots,
         has_filter=scenario.guard is not None,
         has_nearby=has_nearby(scenario),
         has_range=scenario.has_range,

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from pidsync_net import limits
-from pidsync_net.control.models.plant import Array, Plant
+from pidsync_net.control.models.plant import Array
 from pidsync_net.control.reference import path_function
 from pidsync_net.control.unicycle import Unicycle
+from pidsync_net.errors import InputError
 from pidsync_net.scenario.faults import delay_range
 from pidsync_net.scenario.fleet_schema import SafetyTable
 from pidsync_net.scenario.guard import Guard
@@ -32,11 +34,10 @@ def resolve_guard(scenario: Scenario) -> Guard | None:
     if not table.acts and all(body.speed_limit == math.inf for body in bodies):
         return None
     pushes, period = _disturbance_bounds(scenario), settings.period
-    gains = input_gains(scenario)
-    spare = gains * (np.array([body.input_limit for body in bodies]) - pushes)
+    gains, spare = input_gains(scenario), _spare_inputs(scenario, pushes)
     speeds, lag = np.array([body.speed_limit for body in bodies]), 0.0
     is_capped = False
-    if scenario.order == 1 and table.acts and _is_driftless(scenario.plant):
+    if scenario.order == 1 and table.acts and scenario.plant.is_driftless:
         speeds = np.minimum(speeds, _speeds_of_inputs(scenario, gains, pushes))
     if scenario.order == 2:
         lag = period / 2  # Then the stop point's velocity is just x2 in the next tick.
@@ -61,6 +62,35 @@ def resolve_guard(scenario: Scenario) -> Guard | None:
     )
 
 
+def guard_underway(before: Scenario, after: Scenario) -> Guard | None:
+    """Robots at speed rely on τ and the top speeds, so those stay. The allowances only grow."""
+    if (old := before.guard) is None or (new := after.guard) is None:
+        return None
+    spare, was_spare = _spare_inputs(after, new.pushes), _spare_inputs(before, old.pushes)
+    speeds = np.array(old.top_speeds)
+    needed = np.where(np.isfinite(speeds), speeds / old.lag, 0.0) if old.lag else 0.0
+    is_short = (spare < was_spare) & (spare < needed * (1 - _ROUNDING))
+    if (after.settings.safety or SafetyTable(filter=False)).acts and is_short.any():
+        raise InputError(
+            f"agent {after.graph.names[is_short.argmax()]} could no longer brake from its top "
+            "speed in time, which the safety filter relies on. Start a run with these values, or "
+            "with a lower agent.speed_limit."
+        )
+    return replace(
+        old,
+        margin=max(old.margin, new.margin),
+        pushes=new.pushes,
+        silence=max(old.silence, new.silence),
+        vote_age=max(old.vote_age, new.vote_age),
+    )
+
+
+def _spare_inputs(scenario: Scenario, pushes: Sequence[float] | Array) -> Array:
+    """What each agent's limit leaves of its xn', after the disturbances."""
+    most = np.array([body.input_limit for body in scenario.bodies])
+    return np.array(input_gains(scenario) * (most - pushes))
+
+
 def input_gains(scenario: Scenario) -> Array:
     """Each agent's least |g| at its start."""
     plant, bodies = scenario.plant, scenario.bodies
@@ -71,11 +101,6 @@ def input_gains(scenario: Scenario) -> Array:
         values = plant.with_params(params).values([plant.spec["gain"]], 0.0, states[own])
         gains[own] = abs(values).min(axis=(1, 2))
     return gains
-
-
-def _is_driftless(plant: Plant) -> bool:
-    """Whether no place or time moves a robot by itself. Drag does not."""
-    return not plant.depends_on("x1") and not plant.depends_on("t")
 
 
 def _speeds_of_inputs(scenario: Scenario, gains: Array, pushes: Array) -> Array:
@@ -102,7 +127,7 @@ def _braking(
     else:
         lags.append(0.25 / table.rate)
     lag = float(max(lags))
-    if not _is_driftless(scenario.plant):
+    if not scenario.plant.is_driftless:
         return lag, speeds
     return lag, np.where(is_open, lag * accelerations, speeds)
 

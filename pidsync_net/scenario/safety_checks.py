@@ -22,7 +22,7 @@ _VOID = "The safety filter cannot guarantee"
 
 def check_safety(settings: Settings, plant: Plant, initial: States, bodies: Sequence[Body]) -> None:
     table, axes = settings.safety, settings.agent.axes
-    is_robot = plant.order <= 2 and plant.spec["transform"] == state_names(plant.order)
+    is_robot = plant.order <= 2 and plant.is_chain
     if not is_robot and any(body.speed_limit < math.inf for body in bodies):
         raise InputError(
             "agent.speed_limit: it is for plants in companion form of order 1 or 2. Use "
@@ -72,6 +72,9 @@ def safety_notices(scenario: Scenario) -> Iterator[str]:
             "An external plant that loses its links will coast on. To have it brake, set "
             'safety.on_link_loss = "stop".'
         )
+    plants = {body.external["name"] for body in scenario.bodies if body.external}
+    if "pidsync_net.plants.ros2:Base" in plants and not is_real:
+        yield 'A ROS base keeps its own time, which lockstep does not. Set clock = "realtime".'
     if guard and guard.is_capped and len(scenario.bodies) > limits.ROBOTS_ALL_LINKED:
         yield (
             f"The filter holds this large fleet to a speed of {guard.top_speed:.3g}. Choose "

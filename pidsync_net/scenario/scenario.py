@@ -11,6 +11,7 @@ import numpy as np
 from pidsync_net.codegen.expression import MODEL_FLAG
 from pidsync_net.control.models.lipschitz import Lipschitz
 from pidsync_net.control.models.plant import Plant
+from pidsync_net.errors import printable
 from pidsync_net.scenario.bodies import Body
 from pidsync_net.scenario.document import Document
 from pidsync_net.scenario.faults import delay_range, typical_age
@@ -22,6 +23,7 @@ from pidsync_net.scenario.links import Links
 from pidsync_net.scenario.network import States, as_edges
 from pidsync_net.scenario.schema import Settings
 from pidsync_net.scenario.times import ticks_in
+from pidsync_net.scenario.underway import AT_THE_START, Underway
 from pidsync_net.scenario.wiring import has_range
 from pidsync_net.topology.graph import Graph
 
@@ -46,6 +48,11 @@ class Scenario:
     notices: tuple[str, ...]
     law: OwnLaw | None = None
     guard: Guard | None = None
+    underway: Underway = AT_THE_START
+
+    @property
+    def name(self) -> str:
+        return printable(self.source.stem)
 
     @property
     def order(self) -> int:
@@ -55,6 +62,16 @@ class Scenario:
     def runs_pid(self) -> bool:
         """Whether its law is the paper's."""
         return self.law is None and self.plant.has_companion_form
+
+    @property
+    def is_fleet(self) -> bool:
+        settings = self.settings
+        return bool(settings.agent.axes > 1 or settings.safety or settings.formation)
+
+    @property
+    def is_fleet_of_robots(self) -> bool:
+        """Whether x1 is a position, at which an agent can stand still."""
+        return self.is_fleet and self.plant.is_chain and self.plant.is_driftless
 
     @property
     def has_mixed_models(self) -> bool:
@@ -159,6 +176,14 @@ class Scenario:
             "unequal or external plants": self.has_external_plants or not self.has_equal_agents,
         }
         return [name for name, is_used in features.items() if is_used]
+
+    def links_down(self, t: float) -> list[tuple[str, str]]:
+        """The sender and receiver of each link that an event has taken down."""
+        return [
+            (source, receiver)
+            for source, receiver, _ in (self.arcs if self.settings.event else ())
+            if self.links.between(source, receiver).is_down(t)
+        ]
 
     def self_contained(self, prefix: str = "") -> tuple[Document, dict[str, Path]]:
         """The document with its graph and first states written out, and data files to copy."""

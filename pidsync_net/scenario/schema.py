@@ -37,13 +37,13 @@ class NetworkTable(Table):
     topology: str | None = None
     edges: list[list[Any]] | None = None
     directed: bool | None = None
-    transpose: bool = False
+    transpose: bool | None = None
     largest_component: bool = False
     format: Literal["edges", "matrix"] | None = None
     variable: str | None = None
     sheet: str | None = None
     weight: str | None = None
-    names: Literal["id", "label"] = "id"
+    names: Literal["id", "label"] | None = None
 
 
 class AgentTable(AgentKeys):

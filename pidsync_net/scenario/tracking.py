@@ -25,7 +25,7 @@ def resolve_tracking(settings: Settings, plant: Plant, path: PathSpec | None) ->
         if turns and axes < 2:
             raise InputError("turning needs a plane. Set agent.axes = 2.")
         expressions = []
-        if table.trajectory:
+        if path["expressions"]:
             wanted = table.trajectory, plant.order + 2, plant.spec["params"]
             expressions = ask("derivatives", settings.timeouts.symbolic, *wanted)
         try:

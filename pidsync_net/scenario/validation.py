@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pidsync_net.errors import InputError, excerpt, suggestion
+from pidsync_net.files.table import is_number
 from pidsync_net.scenario.fields import Table
 from pidsync_net.scenario.schema import Settings
 
@@ -76,6 +77,8 @@ def _explain(problem: ErrorDetails, schema: type[Table]) -> str:
             choices = re.findall(r"(?!or\b)\w+", context["expected"].replace(" or ", " "))
             choices = [choice.lower() for choice in choices]
             return f"{excerpt(given)} is not supported. {suggestion(str(given), choices)}"
+        case "list_type" | "float_type" if isinstance(given, str) and (ours := _as_lists(given)):
+            return f"{excerpt(given)} is text. Write it without quotes, as {ours}."
         case "too_short":
             wanted = f"at least {context['min_length']} entries"
         case "too_long":
@@ -83,6 +86,16 @@ def _explain(problem: ErrorDetails, schema: type[Table]) -> str:
         case kind:
             wanted = _WANTED.get(kind, problem["msg"].removeprefix("Input should be "))
     return f"{excerpt(given)} does not fit. Make it {wanted}."
+
+
+def _as_lists(text: str) -> str | None:
+    """A matrix as MATLAB or numpy spells it, in TOML."""
+    bare = re.sub(r"^\w+\.\w+\(|[)';]+$", "", text.strip()[:2000])
+    rows = [re.findall(r"[^\s,\[\]]+", row) for row in re.split(r";|\n|\]\s*,?\s*\[", bare)]
+    if not bare.startswith("[") or not all(is_number(cell) for row in rows for cell in row):
+        return None
+    lists = [[float(cell.replace("\u2212", "-")) for cell in row] for row in rows if row]
+    return re.sub(r"\.0\b", "", str(lists if len(lists) != 1 else lists[0]))
 
 
 def _unknown_key(location: Sequence[str | int], schema: type[Table]) -> str:

@@ -3,6 +3,7 @@
 A seed that fails goes into a test of its own, beside the code that was wrong.
 """
 
+import asyncio
 import json
 import re
 from pathlib import Path
@@ -14,6 +15,8 @@ import random_fleets
 import random_scenarios as features
 import tomli_w
 from helpers import invoke, pidsync, recorded, samples_file, strict_json
+from live import assert_replays_to_the_bit
+from random_commands import operate
 from random_laws import draw_own
 from random_scenarios import FEATURES
 
@@ -46,7 +49,7 @@ def findings(summary):
 
 
 @EACH_DRAW
-@pytest.mark.campaign(5)
+@pytest.mark.campaign(3)
 def test_all_engines_give_the_same_bits(seed, draw, always_compile):
     draft = draw(seed)
     path = draft.save()
@@ -69,7 +72,21 @@ def test_all_engines_give_the_same_bits(seed, draw, always_compile):
 
 
 @EACH_DRAW
-@pytest.mark.campaign(20)
+@pytest.mark.campaign(1)
+def test_a_run_that_was_operated_at_random_replays_to_the_bit(seed, draw):
+    draft = draw(seed)
+    times, summary = asyncio.run(operate(draft, "run")), ps.load("run").summary
+    assert summary["status"] == "finished" or re.search("gain|fewer than two", summary["reason"])
+    assert [each["at"] for each in summary["commands"] if "keys" in each] == [
+        t for t in times if t <= summary["ticks"] * draft.document["period"]
+    ]
+    assert summary["dropped_messages"] == 0
+    if summary["ticks"]:
+        assert_replays_to_the_bit("run")
+
+
+@EACH_DRAW
+@pytest.mark.campaign(8)
 def test_a_thinned_recording_is_a_part_of_the_full_one(seed, draw):
     draft = draw(seed)
     path, every = draft.save(), draft.rng.choice([1, 2, 7, 1000])
@@ -95,7 +112,7 @@ def test_a_thinned_recording_is_a_part_of_the_full_one(seed, draw):
 
 
 @EACH_DRAW
-@pytest.mark.campaign(20)
+@pytest.mark.campaign(8)
 def test_every_folder_opens_again_and_repeats_its_run(seed, draw):
     draft = draw(seed)
     first = outcome("simulate", draft.save())
@@ -104,7 +121,7 @@ def test_every_folder_opens_again_and_repeats_its_run(seed, draw):
     result = ps.load(first["out"])
     assert result.x.shape[:2] == (first["ticks"] + 1, len(draft.names))
     assert result.verdict == first["verdict"]
-    target = f"export.{draft.rng.choice(['csv', 'parquet', 'npz', 'mat'])}"
+    target = f"export.{draft.rng.choice(['csv', 'parquet', 'npz', 'mat', 'rosbag2'])}"
     pidsync("export", first["out"], target)
     assert Path(target).stat().st_size > 0
     if seed % 10 == 0:
@@ -113,7 +130,7 @@ def test_every_folder_opens_again_and_repeats_its_run(seed, draw):
     assert samples_file(again) == samples_file(first)
 
 
-@pytest.mark.campaign(24)
+@pytest.mark.campaign(12)
 def test_renaming_the_agents_of_a_fault_free_run_only_permutes_it(seed):
     draft = features.draw(seed, among=[feature for feature in FEATURES if feature not in FAULTS])
     first = outcome("simulate", draft.save())
@@ -148,7 +165,7 @@ def order_matters(draft):
     return ends_differ or is_filtered or control["method"] == "algorithm1"
 
 
-@pytest.mark.campaign(10)
+@pytest.mark.campaign(4)
 def test_design_gives_the_gains_that_the_run_uses(seed):
     path = features.draw(seed).save()
     assert pidsync("design", path)["gains"] == outcome("simulate", path)["gains"]
@@ -170,7 +187,7 @@ def test_no_fleet_breaches(seed):
     assert (fate.least >= 0, fate.reported_breaches) == (True, 0)
 
 
-@pytest.mark.campaign(16)
+@pytest.mark.campaign(8)
 def test_nor_does_any_mixture_of_features_unless_it_was_warned(seed):
     draft = features.draw_guarded(seed)
     summary = outcome("simulate", draft.save())

@@ -119,7 +119,7 @@ def test_waypoints_give_a_spline_that_rests_at_both_ends(content):
     [
         ("0,0,0\n", "two or more"),
         ("0,0,0\n0,1,1\n", "line 2: the times must rise"),
-        ("0,0\n1,1\n", "line 1: give a time and 2"),
+        ("0,0\n1,1\n", "line 1: it has 2 columns, and 3 are wanted"),
     ],
 )
 def test_bad_waypoints_name_the_line(content, cause):

@@ -54,7 +54,13 @@ def test_no_text_of_the_users_is_in_it():
 
 
 def test_a_feature_that_is_off_is_not_in_it():
-    assert set(plan_of().program["functions"]) == {"message", "edge", "control", "plant_step"}
+    assert set(plan_of().program["functions"]) == {
+        "message",
+        "edge",
+        "control",
+        "rest",
+        "plant_step",
+    }
 
 
 @pytest.mark.parametrize(

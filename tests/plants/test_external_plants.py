@@ -1,20 +1,12 @@
 import contextlib
-import json
 import signal
-import socket
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from helpers import LAUNCH, manual, pidsync, recorded, simulated, wait_until, write_scenario
-from live import hold
-
-from pidsync_net.plants import PlantSetup
-from pidsync_net.plants.datagram import Device
-from pidsync_net.plants.mujoco import Body
+from helpers import LAUNCH, invoke, manual, pidsync, recorded, simulated, wait_until, write_scenario
+from live import ctl, hold, stopped
 
 PLANT = '''
 import threading
@@ -220,78 +212,35 @@ def test_a_wheeled_plant_gets_speed_and_turn_rate_and_gives_its_pose():
     np.testing.assert_allclose(states, simulated(agent=agent, control=manual(1)).states, atol=1e-6)
 
 
-def test_a_mujoco_body_obeys_newton():
-    body = Body(PlantSetup("1", 2, 2, 0.01, 1, [1, 0, 0, 2], {"mass": 2, "damping": 0.5}))
-    for _ in range(100):
-        body.apply([3, 0])
-    decay = np.exp(-0.25)
-    assert body.read()[1::2] == pytest.approx([6 * (1 - decay), 2 * decay], rel=1e-3)
+def test_the_doctor_reads_every_plant_and_moves_none():
+    Path("carts.py").write_text(
+        f"{PLANT}\nclass Shifted(Cart):\n"
+        "    def read(self): return None if self.setup.agent == '3' else [self.x + 2, 0]\n"
+        "    def apply(self, inputs): Path('moved').touch()\n"
+        "    def age(self): return 0.3\n"
+        "    def explain_silence(self): return 'Plug it in.'"
+    )
+    agent = carts() | {"override": [{"agents": [1, 2, 3], "plant": "carts:Shifted"}]}
+    name, allow = write_scenario(agent=agent), "--allow-plant=carts:Shifted"
+    assert "not allowed" in pidsync("doctor", name, exit_code=2)["reason"]
+    shown = invoke("doctor", name, allow)
+    assert shown.exit_code == 1 and shown.stdout.count("on demand  300 ms") == 2
+    assert "Agent 2 stands 2 from the scenario's start" in shown.stderr
+    assert "agent 3: its plant carts:Shifted was not ready in 5 s. Plug it in." in shown.stderr
+    assert stops() == EACH_ONCE and not Path("moved").exists()
+    assert "nothing to check" in pidsync("doctor", write_scenario(), exit_code=2)["reason"]
+    assert "name a SCENARIO" in pidsync("doctor", exit_code=2)["reason"]
 
 
-def test_unequal_mujoco_bodies_hold_a_formation():
-    summary = pidsync("run", LAUNCH / "mujoco_fleet.toml")
-    assert (summary["verdict"], len(set(summary["agent_pids"]))) == ("synchronized", 4)
-    # Each ends up pushing against its own friction and damping, at 0.3 m/s.
-    expected = np.array([0.1, 0.4, 0.1, 0.25]) + 0.3 * np.array([0.2, 0.2, 0.5, 0.2])
-    np.testing.assert_allclose(recorded(summary["out"]).inputs[-1, ::2], expected, atol=0.01)
-
-
-@pytest.fixture
-def device():
-    with Path("device.log").open("w") as log:
-        process = subprocess.Popen([sys.executable, LAUNCH / "example_device.py", "0"], stdout=log)
-    process.port = wait_until(lambda: Path("device.log").read_text().split()[3:])[0]
-    yield process
-    process.kill()
-    process.wait()
-
-
-def on_device(device):
-    options = {"address": f"127.0.0.1:{device.port}"}
-    override = {
-        "agents": [1],
-        "plant": "pidsync_net.plants.datagram:Device",
-        "plant_options": options,
-    }
-    return {
-        "clock": "realtime",
-        "agent": {"model": "double_integrator", "axes": 2, "override": [override]},
-    }
-
-
-def test_the_example_device_joins_a_formation_and_is_stopped(device):
-    address = f"--set=agent.override.0.plant_options.address=127.0.0.1:{device.port}"
-    assert pidsync("run", LAUNCH / "device.toml", address)["verdict"] == "synchronized"
-    wait_until(lambda: Path("device.log").read_text().endswith("\nstopped\n"))
-
-
-def test_the_devices_watchdog_covers_an_agent_that_is_killed_outright(device, live_run):
-    live_run(**on_device(device)).agents["1"].kill()
-    wait_until(lambda: "stopped by the watchdog" in Path("device.log").read_text())
-
-
-def test_a_device_that_falls_silent_ends_the_run(device, live_run):
-    run = live_run(**on_device(device))
-    device.kill()
-    assert "was stale" in run.result()[1]["reason"]
-
-
-def test_the_adapter_takes_the_newest_state_and_passes_over_junk():
-    with socket.socket(type=socket.SOCK_DGRAM) as far:
-        far.bind(("127.0.0.1", 0))
-        far.settimeout(30)
-        adapter = Device(
-            PlantSetup("1", 1, 1, 0.01, 1, [0], {"address": f"127.0.0.1:{far.getsockname()[1]}"})
-        )
-        assert adapter.read() is None
-        _, agent = far.recvfrom(4096)
-        for message in (
-            "[",
-            {"seq": 1},
-            {"seq": "x", "state": [9]},
-            {"seq": 5, "state": [2]},
-            {"seq": 4, "state": [1]},
-        ):
-            far.sendto(json.dumps(message).encode(), agent)
-        assert wait_until(adapter.read) == [2]
-        assert adapter.read() is None
+def test_a_hold_gives_a_plant_zero_input_and_a_stop_stops_it(live_run):
+    Path("carts.py").write_text(
+        f"{PLANT}\nclass Logged(Cart):\n"
+        "    def apply(self, inputs): print(*inputs, file=open(self.setup.agent, 'a'))"
+    )
+    agent = carts() | {"override": [{"agents": [1, 2, 3], "plant": "carts:Logged"}]}
+    run = live_run("--allow-plant=carts:Logged", agent=agent, clock="realtime", period=0.05)
+    ctl(run, "hold")
+    wait_until(lambda: not any(np.loadtxt(name, ndmin=1)[-1] for name in "123"))
+    assert not stops()
+    stopped(run)
+    assert stops() == EACH_ONCE

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pidsync_net.errors import InputError
-from pidsync_net.scenario.trace import read_trace
+from pidsync_net.scenario.link_schema import LinkKeys
+from pidsync_net.scenario.measured.trace import read_trace
 
 DELAYS = (0.0125, None, 0.02, 0.0015)
 LINUX = """PING robot (192.0.2.7) 56(84) bytes of data.
@@ -33,9 +34,16 @@ Reply from 192.0.2.7: bytes=32 time<3ms TTL=64
 """.encode("utf-16")
 
 
-def read(content, unit=None, interval=None):
+def read(content, unit=None, interval=None, warning=None, **keys):
+    """There must be no notice, or else one with the words `warning`."""
     Path("t.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_trace(Path("t.txt"), unit, interval, 0.01, [])
+    keys, notices = (
+        LinkKeys(trace_unit=unit, **keys | ({"trace_interval": interval} if interval else {})),
+        [],
+    )
+    trace = read_trace(Path("t.txt"), keys, 0.01, 30, notices)
+    assert warning == "" or [warning in text for text in notices] == [True] * bool(warning)
+    return trace
 
 
 @pytest.mark.parametrize(
@@ -48,6 +56,28 @@ def read(content, unit=None, interval=None):
         "Lab Wi-Fi\nLatency (ms);Time (ms)\n12,5;0\nlost;1000\n\n20;2000\n1,5;3000\n",
         "seq\ttimestamp\tRTT [s]\n1\t0\t0.025\n2\t1\tNaN\n3\t2\t0.04\n4\t3\t0.003\n",
         "0 12.5ms\n1 lost\n2 20ms\n3 1500us\n",
+        "send_time(ms),delay(ms)\n0,12.5\n1000,lost\n2000,20\n3000,1.5\n",
+        "Time (sec) Latency [us]\n0 12500\n1 nan\n2 20000\n3 1500\n",
+        "latencyMs,timeMillis\n12.5,5000\n,6000\n20,7000\n1.5,8000\n",
+        "time;delay\ns;ms\n0;12,5\n1;-\n2;20\n3;1,5\n",
+        "# t delay_ms\n0 12.5\n1 lost\n2 20\n3 1.5\n",
+        "seq,time,delay_ms,ttl\n7,0,12.5,64\n9,2,20,63\n10,3,1.5,64\n",
+        "t,delay_ms,lost\n0,12.5,0\n1,0,1\n2,20,0\n3,1.5,0\n",
+        "host,t,rtt_ms,success\na,0,25,true\na,1,1000,false\na,2,40,true\na,3,3,true\n",
+        "sec,nanosec,delay_ms\n7,5,12.5\n8,5,\n9,5,20\n10,5,1.5\n",
+        *(
+            "timestamp,latency_ms\n"
+            + "".join(f"{stamp(k)},{x}\n" for k, x in enumerate([12.5, "", 20, 1.5]))
+            for stamp in (
+                lambda k: 1700000000.25 + k,
+                lambda k: (1700000000 + k) * 10**3 + 7,
+                lambda k: (1700000000 + k) * 10**6 + 7,
+                lambda k: (1700000000 + k) * 10**9 + 7,
+                lambda k: f"2024-05-01 10:00:0{k}",
+                lambda k: f"2024-05-01T1{k}:00:0{k}.5+0{k}:00",
+                lambda k: ["23:59:58", "23:59:59", "00:00:00", "00:00:01"][k],
+            )
+        ),
     ],
 )
 def test_each_form_gives_the_same_one_way_trace(content):
@@ -58,13 +88,26 @@ def test_each_form_gives_the_same_one_way_trace(content):
 
 def test_a_single_column_has_one_delay_per_period_or_interval():
     assert read("12.5\n-1\n20\n1.5\n", "ms").delays == pytest.approx(DELAYS)
+    assert read('delay ms\n12.5\n""\n20 ms\n1.5\n').delays == pytest.approx(DELAYS)
     assert read("delay_ms\n1\n2\n").times == (0, 0.01)
     assert read("delay_ms\n1\n2\n", interval=0.5).length == 1
 
 
+def test_what_is_not_used_is_named_and_keys_pick_it():
+    table = "uptime,a,latency_ms\n0,7,20\n4000,8,400\n8000,9,30\n"
+    assert read(table, warning="'uptime', 'a' is not used").times == (0, 0.01, 0.02)
+    assert read(table, trace_time_column=1, warning="").times[1] == 4000
+    picked = {"trace_time_column": "uptime", "trace_time_unit": "ms", "trace_column": "a"}
+    trace = read(table, "s", **picked, warning="'latency_ms' is not used")
+    assert (trace.times, trace.delays) == ((0, 4, 8), (7, 8, 9))
+    read("t,delay_ms\n0,1\n100,2\n200,3\n", warning="set trace_time_unit")
+
+
 def test_pings_timestamps_give_the_interval_and_its_counter_may_wrap():
     line = "[17.{}00000] 64 bytes from 192.0.2.7: icmp_seq={} ttl=64 time=2 ms\n"
-    trace = read(line.format(0, 65534) + line.format(2, 65535) + line.format(6, 1))
+    trace = read(
+        line.format(0, 65534) + line.format(2, 65535) + line.format(6, 1), warning="begin at"
+    )
     assert trace.delays == (0.001, 0.001, None, 0.001)
     assert trace.length == pytest.approx(0.8)
 
@@ -78,6 +121,12 @@ def test_pings_timestamps_give_the_interval_and_its_counter_may_wrap():
         ("t,delay_ms\n0,1\n#REF!,2\n", "line 3: '#REF!' is not a number"),
         ("1,2,3\n", "which column"),
         ("nothing here\n", "holds no delay"),
+        ("delay_ms\n#DIV/0!\n3\n", "line 2: '#DIV/0!' is not a time"),
+        ("time,delay_ms\n45413.41666667,1\n45413.41667824,2\n", "seems to count days"),
+        ("t,delay_ms\n0,12,5\n1,3\n", "line 2: it has 3 cells, under 2"),
+        ("t,delay_ms\n01/02/2024 10:00,1\n", "line 2: .* no ISO date"),
+        ("time (ticks),delay_ms\n0,1\n", "Set trace_time_unit"),
+        ("t,up_delay_ms,down_delay_ms\n0,1,2\n", "pick it with trace_column"),
     ],
 )
 def test_refusals_name_the_line_and_the_cause(content, cause):
@@ -97,6 +146,6 @@ def test_what_is_written_is_read_back(delays, separator):
 )
 def test_any_file_is_read_or_refused_cleanly(pieces):
     try:
-        assert read("".join(pieces), "ms").length > 0
+        assert read("".join(pieces), "ms", warning="").length > 0
     except InputError as error:
         assert str(error).startswith("t.txt: ")

@@ -51,3 +51,17 @@ def test_init_and_run_work_outside_the_checkout(route, monkeypatch):
     assert strict_json(call(home / "bin/pidsync", "run", "starter.toml", "--json", "--no-figure"))[
         "free"
     ]
+
+
+def test_the_oldest_allowed_versions_run_the_demo_and_export_it():
+    if not (home := ROOT / ".venv/oldest").exists():
+        pytest.skip("`make test-system` installs the oldest versions")
+    installed = call(home / "bin/python", "-m", "pip", "list", "--format=freeze")
+    wanted = next(x for x in (home / "versions.txt").read_text().split() if "pyarrow" in x)
+    assert wanted in installed
+    command, demo = home / "bin/pidsync", ROOT / "launch/van_der_pol.toml"
+    assert strict_json(call(command, "run", demo, "--json", "--out=demo"))["free"]
+    assert strict_json(call(command, "replay", "demo", "--json"))["replay"]["identical"]
+    for suffix in ("csv", "parquet", "npz", "mat"):
+        assert strict_json(call(command, "export", "demo", f"demo.{suffix}", "--json"))["rows"]
+    assert strict_json(call(command, "report", "demo", "--json"))["figures"]

@@ -81,6 +81,16 @@ class Plant:
         origin = np.zeros((len(times), self.order))
         return any(x.values(self.spec["drift"], times, origin).any() for x in (self, generic))
 
+    @property
+    def is_chain(self) -> bool:
+        """Whether it is in companion form as it stands, with z = x."""
+        return self.spec["transform"] == state_names(self.order)
+
+    @property
+    def is_driftless(self) -> bool:
+        """Whether no place or time moves a robot by itself. Drag does not."""
+        return not self.depends_on("x1") and not self.depends_on("t")
+
     def depends_on(self, name: str) -> bool:
         texts = [*self.spec["drift"], *self.spec["input"]]
         return any(name in names_in(self.tree(text)) for text in texts)

@@ -1,10 +1,12 @@
 """Arrays with time as their first index: .npz and .mat.
 
 numpy's and scipy's writers take whole arrays, so the large ones are written here, piece by piece.
+So are a MAT-file's names: scipy writes text as UTF-8, of which Octave keeps a byte per character.
 """
 
 import math
 import struct
+import sys
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,7 +22,8 @@ from pidsync_net.results.recording import Recording
 _PIECE_BYTES = 2**24
 _LARGEST_MAT_VARIABLE = 2**31 - 2**10
 # Codes from MathWorks' "MAT-File Format", for level 5.
-_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _DOUBLE_CLASS = 1, 5, 6, 9, 14, 6
+_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _UTF16, _UTF32 = 1, 5, 6, 9, 14, 17, 18
+_CELL_CLASS, _CHAR_CLASS, _DOUBLE_CLASS = 1, 4, 6
 
 
 def named_arrays(block: Block, layout: Layout) -> dict[str, Array]:
@@ -76,8 +79,9 @@ def write_mat(recording: Recording, path: Path) -> int:
             "which MATLAB opens with parquetread."
         )
     with path.open("wb") as file:
-        names = {key: np.array(x, dtype=object) for key, x in _names(recording.layout).items()}
-        savemat(file, names, oned_as="column")
+        savemat(file, {})
+        for name, texts in _names(recording.layout).items():
+            file.write(_cells(name, np.array(texts, dtype=object).reshape(len(texts), -1)))
         for name, shape in shapes.items():
             start, done = _begin_variable(file, name, (*shape, 1)[: max(2, len(shape))]), 0
             for piece in _pieces(recording, name, samples):
@@ -91,19 +95,33 @@ def write_mat(recording: Recording, path: Path) -> int:
 
 def _begin_variable(file: BinaryIO, name: str, shape: tuple[int, ...]) -> int:
     """Writes all of a matrix of doubles but its numbers, and returns where those begin."""
-
-    def element(kind: int, data: bytes) -> bytes:
-        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
-
     size = 8 * math.prod(shape)
-    head = (
-        element(_UINT32, struct.pack("=II", _DOUBLE_CLASS, 0))
-        + element(_INT32, struct.pack(f"={len(shape)}i", *shape))
-        + element(_INT8, name.encode())
-        + struct.pack("=II", _DOUBLE, size)
-    )
+    head = _head(_DOUBLE_CLASS, name, shape) + struct.pack("=II", _DOUBLE, size)
     file.write(struct.pack("=II", _MATRIX, len(head) + size) + head)
     return file.tell()
+
+
+def _cells(name: str, texts: np.ndarray) -> bytes:
+    def chars(text: str) -> bytes:
+        # Readers count the two halves of a UTF-16 pair differently.
+        kind, bits = (_UTF16, 16) if max(text) <= "\uffff" else (_UTF32, 32)
+        data = _element(kind, text.encode(f"utf-{bits}-{sys.byteorder[0]}e"))
+        return _element(_MATRIX, _head(_CHAR_CLASS, "", (1, len(text))) + data)
+
+    cells = b"".join(map(chars, texts.ravel(order="F")))
+    return _element(_MATRIX, _head(_CELL_CLASS, name, texts.shape) + cells)
+
+
+def _head(kind: int, name: str, shape: tuple[int, ...]) -> bytes:
+    return (
+        _element(_UINT32, struct.pack("=II", kind, 0))
+        + _element(_INT32, struct.pack(f"={len(shape)}i", *shape))
+        + _element(_INT8, name.encode())
+    )
+
+
+def _element(kind: int, data: bytes) -> bytes:
+    return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
 
 
 def _shapes(recording: Recording) -> tuple[int, dict[str, tuple[int, ...]]]:

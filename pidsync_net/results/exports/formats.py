@@ -6,22 +6,26 @@ from pidsync_net.errors import InputError, located
 from pidsync_net.files.output import replacing, require_place
 from pidsync_net.results.exports.arrays import write_mat, write_npz
 from pidsync_net.results.exports.messages import write_mcap
+from pidsync_net.results.exports.rosbag import write_rosbag
 from pidsync_net.results.exports.tables import agent_table, edge_table, write_csv, write_parquet
 from pidsync_net.results.layout import LINKS
 from pidsync_net.results.recording import Recording
 
 _TABLE_WRITERS = {".csv": write_csv, ".parquet": write_parquet}
 _WRITERS = {".npz": write_npz, ".mat": write_mat, ".mcap": write_mcap}
+_BAG = ".rosbag2"
 
 
 def export(recording: Recording, target: Path) -> int:
     """Returns how many samples of each agent it wrote."""
     suffix, layout = target.suffix.lower(), recording.layout
-    if suffix not in (known := [*_TABLE_WRITERS, *_WRITERS]):
+    if suffix not in (known := [*_TABLE_WRITERS, *_WRITERS, _BAG]):
         raise InputError(
             f"{target}: the extension chooses the format. End the name with one of "
             f"{', '.join(known)}."
         )
+    if suffix == _BAG:
+        return write_rosbag(recording, target)
     require_place(target)
     if target.resolve() == (recording.folder / LINKS).resolve():
         raise InputError(f"{target}: this file belongs to the run. Choose another name.")

@@ -2,12 +2,18 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pidsync_net.errors import require_extra
 from pidsync_net.results.exports.tables import Table, agent_table, edge_table
 from pidsync_net.results.recording import Recording
+
+# MCAP numbers its channels in 16 bits.
+_MOST_CHANNELS = 2**16 - 1
+# Its number, its fields, and what else each message says.
+_Channel = tuple[int, list[str], dict[str, str]]
 
 
 def write_mcap(recording: Recording, path: Path) -> int:
@@ -20,15 +26,11 @@ def write_mcap(recording: Recording, path: Path) -> int:
     with path.open("wb") as file:
         writer = Writer(file)
         writer.start(library="pidsync-net")
-        topics = []
+        channels, room = list[_Channel](), _MOST_CHANNELS - len(tables)
         for kind, table in tables.items():
-            schema = _schema(writer, f"pidsync.{kind}", fields := _fields(table))
-            owners = zip(*table.labels.values(), strict=True)
-            topics += [("/".join([f"/{kind.lower()}s", *x]), schema, fields) for x in owners]
-        topics.append(("/error", _schema(writer, "pidsync.Error", ["error"]), ["error"]))
-        channels = [
-            (writer.register_channel(x, "json", schema), keys) for x, schema, keys in topics
-        ]
+            channels += _channels(writer, kind, table, room - len(channels))
+        schema = _schema(writer, "pidsync.Error", ["error"])
+        channels.append((writer.register_channel("/error", "json", schema), ["error"], {}))
         for block in recording.blocks():
             values = [
                 table.values(block).reshape(len(block.t), -1, len(_fields(table))).tolist()
@@ -38,14 +40,26 @@ def write_mcap(recording: Recording, path: Path) -> int:
                 block.t.tolist(), block.error.tolist(), *values, strict=True
             ):
                 stamp, rows = round(t * 1e9), [row for part in parts for row in part]
-                for (channel, keys), row in zip(channels, [*rows, [error]], strict=True):
+                for (channel, keys, labels), row in zip(channels, [*rows, [error]], strict=True):
                     # JSON has no NaN, so such a field is left out, and in a gap the whole message.
                     if known := {k: x for k, x in zip(keys, row, strict=True) if math.isfinite(x)}:
-                        data = json.dumps({"t": t, **known}).encode()
+                        data = json.dumps({"t": t, **labels, **known}).encode()
                         writer.add_message(channel, stamp, data, stamp)
             samples += len(block.t)
         writer.finish()
     return samples
+
+
+def _channels(writer: Any, kind: str, table: Table, room: int) -> list[_Channel]:
+    """A topic for each agent or edge. Too many share one, and say who they are."""
+    owners, fields = list(zip(*table.labels.values(), strict=True)), _fields(table)
+    topic, labels = f"/{kind.lower()}s", [*table.labels] if len(owners) > room else []
+    schema = _schema(writer, f"pidsync.{kind}", fields, labels)
+    if not labels:
+        topics = ("/".join([topic, *owner]) for owner in owners)
+        return [(writer.register_channel(each, "json", schema), fields, {}) for each in topics]
+    shared = writer.register_channel(topic, "json", schema)
+    return [(shared, fields, dict(zip(labels, owner, strict=True))) for owner in owners]
 
 
 def _fields(table: Table) -> list[str]:
@@ -54,7 +68,8 @@ def _fields(table: Table) -> list[str]:
     return [name if name in shared else name + end for end in suffixes for name in table.names]
 
 
-def _schema(writer: Any, name: str, fields: list[str]) -> int:
+def _schema(writer: Any, name: str, fields: list[str], labels: Sequence[str] = ()) -> int:
     properties = {field: {"type": "number"} for field in ("t", *fields)}
+    properties |= {label: {"type": "string"} for label in labels}
     schema = json.dumps({"type": "object", "properties": properties}).encode()
     return int(writer.register_schema(name, "jsonschema", schema))

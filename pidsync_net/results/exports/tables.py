@@ -41,7 +41,7 @@ class Table(NamedTuple):
             **({"axis": axis + 1} if self.axes > 1 else {}),
             **{name: values[..., k].ravel() for k, name in enumerate(self.names)},
         }
-        return pa.record_batch(columns)
+        return pa.record_batch(list(columns.values()), names=list(columns))
 
 
 def agent_table(layout: Layout) -> Table:

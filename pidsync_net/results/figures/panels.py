@@ -1,5 +1,6 @@
 """The panels that a run's figures are made of."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,10 +17,11 @@ _MOST_STATES = 4
 
 
 class Forecast(NamedTuple):
-    """The design's `rate` and `residual_error`, where it has them."""
+    """The design's `rate` and `residual_error`, where it has them, which hold `until` then."""
 
     rate: float | None
     residual: float | None
+    until: float = math.inf
 
 
 def state_curves(data: Curves, layout: Layout) -> list[tuple[str, Array]]:
@@ -52,17 +54,21 @@ def plot(axes: Axes, t: Array, values: Array, title: str, **style: Any) -> None:
 def plot_error(axes: Axes, data: Curves, forecast: Forecast, color: str = "black") -> None:
     plot(axes, data.t, data.error, r"error $\Vert e \Vert$", color=color)
     axes.set_yscale("log", nonpositive="mask")
-    (rate, residual), seen = forecast, data.error[(data.error > 0) & np.isfinite(data.error)]
+    (rate, residual, until), t = forecast, data.t[data.t <= forecast.until]
+    if until <= data.t[0]:
+        return
+    seen = data.error[(data.error > 0) & np.isfinite(data.error)]
     style: dict[str, Any] = {"color": "tab:blue" if color == "black" else color, "linewidth": 1.0}
     if rate and data.error[0] > 0:
         with np.errstate(over="ignore"):
-            line = data.error[0] * np.exp(-rate * data.t)
+            line = data.error[0] * np.exp(-rate * t)
         # Beyond the error's own range the line would only stretch the scale.
         line[(line < seen.min() / 10) | (line > seen.max() * 10)] = np.nan
         label = f"predicted {'decay' if rate > 0 else 'growth'}, {abs(rate):.3g}/s"
-        axes.plot(data.t, line, "--", label=label, **style)
+        axes.plot(t, line, "--", label=label, **style)
     if residual:
-        axes.axhline(residual, linestyle="-.", label=f"predicted residual, {residual:.3g}", **style)
+        label = f"predicted residual, {residual:.3g}"
+        axes.plot(t[[0, -1]], [residual] * 2, "-.", label=label, **style)
 
 
 def mark_tolerance(axes: Axes, tolerance: float) -> None:

@@ -1,12 +1,15 @@
 """A run's figures: one that shows it all, and single ones for a paper."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pidsync_net.results.figures import panels
+from pidsync_net.results.figures.command_marks import draw_marks, mark_commands
+from pidsync_net.results.figures.commands import Command, commands_in, first_time
 from pidsync_net.results.figures.panels import Forecast
 from pidsync_net.results.layout import Layout
 from pidsync_net.results.recording import Recording
@@ -17,8 +20,21 @@ _MOST_IN_LEGEND = 10
 _WIDTH = 6.5
 
 
+class Drawn(NamedTuple):
+    """What the figures show of a run."""
+
+    data: Overview
+    forecast: Forecast
+    commands: list[Command]
+
+
+def drawn_of(recording: Recording, forecast: Forecast) -> Drawn:
+    commands = commands_in(recording.events())
+    return Drawn(overview(recording), forecast._replace(until=first_time(commands)), commands)
+
+
 def whole_run(recording: Recording, forecast: Forecast, title: str) -> Figure:
-    layout, data = recording.layout, overview(recording)
+    layout, (data, forecast, commands) = recording.layout, drawn_of(recording, forecast)
     states = len(panels.state_curves(data.outline, layout))
     of_law = panels.law_curves(data.outline, layout)
     count, has_top_view = states + 2 + len(of_law) + bool(layout.kept_links), layout.axes > 1
@@ -35,14 +51,15 @@ def whole_run(recording: Recording, forecast: Forecast, title: str) -> Figure:
     if has_top_view:
         panels.plot_top_view(figure.add_subplot(grid[0], title="top view"), data.samples, layout)
     column[-1].set_xlabel("time (s)")
+    mark_commands(column, commands)
     if len(data.names) < len(layout.agents):
         title += f" ({len(data.names)} of {len(layout.agents):,} agents drawn)"
     figure.suptitle(title, parse_math=False)
     return figure
 
 
-def paper_figures(data: Overview, layout: Layout, forecast: Forecast) -> dict[str, Figure]:
-    figures = {}
+def paper_figures(run: Drawn, layout: Layout) -> dict[str, Figure]:
+    (data, forecast, commands), figures = run, {}
     figures["error"], (axes,) = _over_time(1)
     _plot_error(axes, data, layout, forecast)
     figures["states"], column = _over_time(len(panels.state_curves(data.outline, layout)))
@@ -56,21 +73,25 @@ def paper_figures(data: Overview, layout: Layout, forecast: Forecast) -> dict[st
     if layout.kept_links:
         figures["ages"], (axes,) = _over_time(1)
         panels.plot_ages(axes, data.outline, layout.period)
+    for figure in figures.values():
+        mark_commands(figure.axes, commands)
     if layout.axes > 1:
         figures["paths"] = Figure(figsize=(_WIDTH, 4.8), layout="constrained")
         panels.plot_top_view(figures["paths"].subplots(), data.samples, layout)
     return figures
 
 
-def overlay(runs: Sequence[tuple[str, Overview, Forecast]]) -> Figure:
-    """The error and the largest input of each run, from its name, data and forecast."""
+def overlay(runs: Sequence[tuple[str, Drawn]]) -> Figure:
+    """The error and the largest input of each named run."""
     figure, (errors, inputs) = _over_time(2)
-    for number, (_, data, forecast) in enumerate(runs):
+    for number, (_, (data, forecast, _)) in enumerate(runs):
         panels.plot_error(errors, data.outline, forecast, f"C{number}")
         largest = data.outline.largest_input
         panels.plot(inputs, data.outline.t, largest, "largest input $|u|$", color=f"C{number}")
     inputs.set_yscale("log", nonpositive="mask")
-    names = [name for name, _, _ in runs]
+    for number, (_, run) in enumerate(runs):
+        draw_marks([errors, inputs], run.commands, f"C{number}")
+    names = [name for name, _ in runs]
     panels.name_lines(
         figure, inputs.lines, names, loc="outside lower center", ncols=2, frameon=False
     )

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from pidsync_net.files.output import without_nan
 from pidsync_net.results.diagnosis import cause_and_cure
+from pidsync_net.results.figures.commands import Command, commands_in
 from pidsync_net.results.figures.panels import Forecast
-from pidsync_net.results.figures.run import overlay, paper_figures
+from pidsync_net.results.figures.run import Drawn, drawn_of, overlay, paper_figures
 from pidsync_net.results.figures.sweep import sweep_figure
 from pidsync_net.results.fleet_words import describe_breaches, describe_splits, describe_stops
 from pidsync_net.results.layout import DESIGN, SCENARIO, SUMMARY
@@ -20,7 +21,7 @@ from pidsync_net.results.performance import performance_of
 from pidsync_net.results.recording import Recording, read_document
 from pidsync_net.results.safety_report import long_cut_off
 from pidsync_net.results.sweep_record import SweepRecord, label_of, outcome_of
-from pidsync_net.results.thinning import Overview, overview
+from pidsync_net.results.thinning import overview
 from pidsync_net.scenario.times import format_seconds
 
 _MOST_ROWS = 1000
@@ -53,7 +54,9 @@ def of_runs(runs: Sequence[tuple[str, Recording]]) -> Contents:
     )
     drawn = []
     for name, recording in runs:
-        data, layout, summary = overview(recording), recording.layout, recording.document(SUMMARY)
+        design, summary = recording.document(DESIGN), recording.document(SUMMARY)
+        run = drawn_of(recording, Forecast(design.get("rate"), design.get("residual_error")))
+        data, layout = run.data, recording.layout
         notes = [*summary.get("warnings", []), *filter(None, [summary.get("reason")])]
         reached = data.samples.t.max(initial=0)
         if reached < (layout.ticks - 0.5) * layout.period:
@@ -62,12 +65,16 @@ def of_runs(runs: Sequence[tuple[str, Recording]]) -> Contents:
             notes.append(
                 f"States and inputs show {len(data.names)} of {len(layout.agents):,} agents."
             )
+        if len(run.commands) > _MOST_ROWS:
+            notes.append(f"The table shows the first {_MOST_ROWS:,} commands.")
         contents.notes += [note if len(runs) == 1 else f"{name}: {note}" for note in notes]
         if len(data.samples.t):
-            design = recording.document(DESIGN)
-            drawn.append((name, data, Forecast(design.get("rate"), design.get("residual_error"))))
+            drawn.append((name, run))
             if layout.axes > 1:
                 contents.animations.append(_animation(name, recording))
+        if run.commands:
+            rows = [[f"{x.at:.3f}", x.label, x.text] for x in run.commands[:_MOST_ROWS]]
+            contents.tables[f"Commands of {name}"] = [["t (s)", "mark", "command"], *rows]
         contents.tables[f"Events of {name}"] = _events(recording)
         contents.scenarios[name] = _scenario_text(recording.folder)
     contents.figures = _figures(drawn, runs)
@@ -111,13 +118,13 @@ def of_sweep(sweep: SweepRecord) -> Contents:
 
 
 def _figures(
-    drawn: list[tuple[str, Overview, Forecast]], runs: Sequence[tuple[str, Recording]]
+    drawn: list[tuple[str, Drawn]], runs: Sequence[tuple[str, Recording]]
 ) -> dict[str, Figure]:
     if not drawn:
         return {}
     if len(runs) > 1:
         return {"comparison": overlay(drawn)}
-    return paper_figures(drawn[0][1], runs[0][1].layout, drawn[0][2])
+    return paper_figures(drawn[0][1], runs[0][1].layout)
 
 
 def _run_facts(recording: Recording) -> dict[str, str]:
@@ -131,6 +138,8 @@ def _run_facts(recording: Recording) -> dict[str, str]:
     return {
         "Safety": _safety(summary.get("safety")),
         "Verdict": outcome_of(summary) if summary else "none: cut short, or still running",
+        "Replay": (summary.get("replay") or {}).get("text", ""),
+        "Commands": _commands(commands_in(recording.events())),
         "Final error": _number(summary.get("final_error")),
         "Final input": _number(summary.get("final_input")),
         **_performance(recording, summary),
@@ -151,6 +160,17 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Split": describe_splits(summary.get("splits", [])),
         "Least distance": _number(summary.get("least_distance")),
     }
+
+
+def _commands(commands: list[Command]) -> str:
+    if not commands:
+        return ""
+    first, at = commands[0], f"t = {commands[0].at:.3f} s"
+    if first.event == "stopped":
+        return f"stopped at {at}"
+    return (
+        f"{len(commands):,}, from {at}. The gains and predictions here are for the run until then"
+    )
 
 
 def _performance(recording: Recording, summary: dict[str, Any]) -> dict[str, str]:

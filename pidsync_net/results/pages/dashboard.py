@@ -12,7 +12,10 @@ from pidsync_net.errors import InputError
 from pidsync_net.machine import LOOPBACK
 from pidsync_net.processes import module_command
 from pidsync_net.results.folder import RunFolder
+from pidsync_net.results.layout import MANIFEST
+from pidsync_net.results.pages.access import Keys
 from pidsync_net.results.pages.timeline import planned_events
+from pidsync_net.results.recording import read_document
 from pidsync_net.scenario.scenario import Scenario
 
 _GRACE = 3.0
@@ -27,13 +30,14 @@ class Dashboard:
                 f"--dashboard-port {port}: {os.strerror(error.errno or 0)}. Choose another, or "
                 "leave it out."
             ) from None
-        self._scenario, self._secret = scenario, secrets.token_hex(12)
+        self._scenario = scenario
         self._process: subprocess.Popen[bytes] | None = None
-        self.address = f"http://{LOOPBACK}:{self._socket.getsockname()[1]}/{self._secret}/"
 
     def show(self, folder: RunFolder) -> None:
         """Returns once the page is served, so that its start takes nothing from the run."""
         scenario, descriptor = self._scenario, self._socket.fileno()
+        takes_commands = read_document(folder.path / MANIFEST)["engine"] == "run"
+        keys = Keys(secrets.token_hex(12), secrets.token_hex(16) if takes_commands else None)
         order = {
             "folder": str(folder.path),
             "edges": scenario.graph.edges,
@@ -41,7 +45,7 @@ class Dashboard:
             "steady_age": scenario.delay_ticks * scenario.settings.period,
             "planned": planned_events(scenario.settings),
             "socket": descriptor,
-            "secret": self._secret,
+            "keys": keys,
         }
         self._process = process = subprocess.Popen(
             module_command("pidsync_net.results.pages.server"),
@@ -55,8 +59,14 @@ class Dashboard:
         with contextlib.suppress(BrokenPipeError):
             process.stdin.write(json.dumps(order).encode() + b"\n")
             process.stdin.flush()
-        is_up = process.stdout.readline()
-        folder.announce(f"Dashboard: {self.address}" if is_up else "The dashboard did not start.")
+        address = f"http://{LOOPBACK}:{self._socket.getsockname()[1]}/{keys.secret}/"
+        if not process.stdout.readline():
+            folder.announce("The dashboard did not start.")
+        elif keys.token:
+            folder.announce(f"Dashboard: {address}{keys.token}/")
+            folder.announce(f"To watch only: {address}")
+        else:
+            folder.announce(f"Dashboard: {address}")
 
     def __enter__(self) -> Self:
         return self

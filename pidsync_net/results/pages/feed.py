@@ -1,12 +1,15 @@
 """What the dashboard shows, from a run folder that is still being written."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from pidsync_net.results.changes import follow_changes
+from pidsync_net.results.figures.commands import commands_in, first_time, holds
 from pidsync_net.results.fleet_words import describe_split
-from pidsync_net.results.layout import DESIGN, SUMMARY, Array, Block
+from pidsync_net.results.layout import CHANGES, DESIGN, SUMMARY, Array, Block
 from pidsync_net.results.recording import Recording
 from pidsync_net.results.safety_report import long_cut_off
 from pidsync_net.results.splits import SplitReport
@@ -20,6 +23,7 @@ _MOST_CURVES = 20
 _MOST_DOTS = 2000
 _MOST_LINKS = 4000
 _MOST_EVENTS = 200
+_MOST_MARKS = 300
 _RECENT_SAMPLES = 100
 _READING_SECONDS = 0.1
 
@@ -37,15 +41,17 @@ class Feed:
         self._links = some_of(len(layout.kept_links), _MOST_LINKS)
         self._rows: list[list[float]] = []
         self._stride, self._seen, self._offset = 1, 0, 0
-        self._recent = layout.empty_block()
+        self._recent, self._changes_size = layout.empty_block(), 0
         has_splits = layout.recorded is None and layout.graph_links
         self._splits = SplitReport(layout, layout.graph_links or []) if has_splits else None
-        arcs = graph.arcs()
+        arcs, design = graph.arcs(), recording.document(DESIGN)
         self.setup = {
             "name": recording.name,
             "duration": layout.ticks * layout.period,
             "tolerance": layout.tolerance,
-            "rate": recording.document(DESIGN).get("rate"),
+            "period": layout.period,
+            "rate": design.get("rate"),
+            "delay_margin": design.get("delay_margin"),
             "order": layout.order,
             "axes": layout.axes,
             "safety": layout.safety,
@@ -64,12 +70,14 @@ class Feed:
         # The summary is written last, so it is read first.
         summary = self._recording.document(SUMMARY)
         is_current, first = self._advance(), known if stride == self._stride else 0
+        events = self._recording.events()
         return {
             "stride": self._stride,
             "first": first,
             "rows": self._rows[first:],
             **(self._now() if self._seen else {}),
-            "events": self._recording.events()[-_MOST_EVENTS:],
+            "events": events[-_MOST_EVENTS:],
+            **_of_commands(events),
             "splits": [*map(describe_split, self._splits.splits if self._splits else ())],
             "outcome": outcome_of(summary) if summary and is_current else None,
         }
@@ -77,6 +85,7 @@ class Feed:
     def _advance(self) -> bool:
         deadline = time.monotonic() + _READING_SECONDS
         for block, offset in self._recording.blocks_from(self._offset):
+            self._follow_changes()  # A change is written before any sample that it acts on.
             self._rows += self._rows_of(
                 block, slice(-self._seen % self._stride, None, self._stride)
             )
@@ -90,6 +99,13 @@ class Feed:
             if time.monotonic() > deadline:
                 return False
         return True
+
+    def _follow_changes(self) -> None:
+        folder = self._recording.folder
+        with suppress(FileNotFoundError):
+            if (size := (folder / CHANGES).stat().st_size) != self._changes_size:
+                follow_changes(folder, self._layout)
+                self._changes_size = size
 
     def _rows_of(self, block: Block, chosen: slice) -> list[list[float]]:
         layout, t = self._layout, block.t[chosen]
@@ -112,3 +128,18 @@ class Feed:
             "ages": np.where(ages < 0, np.nan, ages * layout.period).round(6).tolist(),
             "losses": (recent.delays[:, self._links] < 0).mean(axis=0).round(2).tolist(),
         }
+
+
+def _of_commands(events: list[dict[str, Any]]) -> dict[str, Any]:
+    commands, goal, has_changed_links = commands_in(events), None, False
+    for keys in (event["keys"] for event in events if event["event"] == "changed"):
+        has_changed_links |= any(key.startswith(("link", "event")) for key in keys)
+        if any(key.startswith("leader.") for key in keys):
+            goal = keys.get("leader.goal")
+    return {
+        "marks": [(x.at, x.event, x.label) for x in commands[-_MOST_MARKS:]],
+        "holds": holds(commands)[-_MOST_MARKS:],
+        "predicted_until": first_time(commands),
+        "goal": goal,
+        "has_changed_links": has_changed_links,
+    }

@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from pidsync_net.errors import InputError
+from pidsync_net.errors import InputError, printable
 from pidsync_net.files.output import require_place, write_text, writing
 from pidsync_net.results.figures.saving import SUFFIXES, save_figure
 from pidsync_net.results.pages.contents import Contents, of_runs, of_sweep
@@ -56,7 +56,7 @@ def _contents(folders: Sequence[Path]) -> Contents:
     # Each is called by what its path does not share with the others'.
     places = [folder.resolve() for folder in folders]
     shared = Path(os.path.commonpath([place.parent for place in places]))
-    names = [str(place.relative_to(shared)) for place in places]
+    names = [printable(str(place.relative_to(shared))) for place in places]
     return of_runs(list(zip(names, map(open_recording, folders), strict=True)))
 
 

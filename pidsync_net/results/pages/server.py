@@ -1,7 +1,5 @@
-"""The dashboard's process. It only reads the run folder, so the run never waits for it."""
+"""The dashboard's process. It reads the run folder, so the run never waits for it."""
 
-import contextlib
-import hmac
 import json
 import socket
 import sys
@@ -10,33 +8,54 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs
 
-from pidsync_net.errors import PidsyncError
+from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.files.output import to_json
+from pidsync_net.results.pages.access import Keys, is_from_own_page
 from pidsync_net.results.pages.feed import Feed
+from pidsync_net.results.pages.relay import Relay
 from pidsync_net.results.recording import open_recording
 from pidsync_net.topology.graph import Graph
 
 STATIC = Path(__file__).with_name("static")
+_SCRIPTS = ("dashboard", "plane", "network", "marks", "commands", "sliders", "console")
 _FILES = {
     "": "dashboard.html",
-    **{name: name for name in ("page.css", "dashboard.js", "plane.js", "network.js")},
+    **{name: name for name in ("page.css", "console.css", *(f"{x}.js" for x in _SCRIPTS))},
     **{name: f"uplot/{name}" for name in ("uPlot.iife.min.js", "uPlot.min.css")},
 }
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    # In another site's frame, the page could be made to take clicks that were meant for that site.
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Frame-Options": "DENY",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",  # The address holds the keys.
+}
+_LONGEST_BODY = 8192
 _LAST_LOOK = 2.0
 
 
 class Server(ThreadingHTTPServer):
-    def __init__(self, listening: socket.socket, secret: str, feed: Feed) -> None:
+    """A simulation has no `relay`."""
+
+    def __init__(
+        self, listening: socket.socket, keys: Keys, feed: Feed, relay: Relay | None
+    ) -> None:
         super().__init__(listening.getsockname(), Handler, bind_and_activate=False)
         self.socket.close()
-        self.socket, self.secret, self.feed = listening, secret, feed
+        self.socket, self.keys, self.feed, self.relay = listening, keys, feed, relay
         self.lock = threading.Lock()
         # Clear while a page is open that has not seen the run's end.
         self.may_close = threading.Event()
         self.may_close.set()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A browser may drop a connection at any moment."""
+        if not isinstance(sys.exception(), ConnectionError):
+            super().handle_error(request, client_address)
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -44,20 +63,53 @@ class Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        address = urlsplit(self.path)
-        secret, slash, name = address.path[1:].partition("/")
-        # The secret keeps out other users of the machine, and web sites open in the browser.
-        if not (slash and hmac.compare_digest(secret.encode(), self.server.secret.encode())):
+        path, _, query = self.path.partition("?")
+        visit, relay = self.server.keys.admit(path), self.server.relay
+        if visit is None:
             self.send_error(HTTPStatus.FORBIDDEN, "Open the whole address that pidsync printed")
-        elif name in _FILES:
-            path = STATIC / _FILES[name]
-            self._send(path.read_bytes(), _TYPES[path.suffix])
-        elif name == "setup":
-            self._send_json(self.server.feed.setup)
-        elif name == "state":
-            self._send_state(parse_qs(address.query))
+        elif visit.name in _FILES:
+            file = STATIC / _FILES[visit.name]
+            self._send(file.read_bytes(), _TYPES[file.suffix])
+        elif visit.name == "setup":
+            rights = {"has_status": relay is not None, "may_command": visit.has_token}
+            self._send_json(self.server.feed.setup | rights)
+        elif visit.name == "state":
+            self._send_state(parse_qs(query))
+        elif visit.name == "status" and relay:
+            self._send_json(relay.status())
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
+
+    def do_POST(self) -> None:
+        # Read first: closing with a body unread resets the connection, and loses the refusal.
+        body, visit, relay = self._body(), self.server.keys.admit(self.path), self.server.relay
+        if not (visit and visit.has_token and relay):
+            self._refuse(HTTPStatus.FORBIDDEN, "commands need the token of the printed address.")
+        elif not is_from_own_page(self.headers):
+            text = "commands must come from the dashboard's own page, at 127.0.0.1 or localhost."
+            self._refuse(HTTPStatus.FORBIDDEN, text)
+        elif visit.name != "command":
+            self.send_error(HTTPStatus.NOT_FOUND)
+        elif body is None:
+            text = f"a command needs a Content-Length of at most {_LONGEST_BODY:,} bytes."
+            self._refuse(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, text)
+        elif self.headers.get_content_type() != "application/json":
+            self._refuse(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "a command must be application/json.")
+        else:
+            try:
+                self._send_json(relay.command(body))
+            except PidsyncError as error:
+                is_input = isinstance(error, InputError)
+                self._refuse(
+                    HTTPStatus.BAD_REQUEST if is_input else HTTPStatus.CONFLICT, str(error)
+                )
+
+    def _body(self) -> bytes | None:
+        try:
+            length = int(self.headers.get("Content-Length", ""))
+        except ValueError:
+            return None
+        return self.rfile.read(length) if 0 <= length <= _LONGEST_BODY else None
 
     def _send_state(self, query: dict[str, list[str]]) -> None:
         try:
@@ -70,18 +122,23 @@ class Handler(BaseHTTPRequestHandler):
         self._send_json(state)
         (self.server.may_close.set if state["outcome"] else self.server.may_close.clear)()
 
-    def _send_json(self, value: Any) -> None:
-        self._send(to_json(value, indent=None).encode(), "application/json")
+    def _refuse(self, status: HTTPStatus, text: str) -> None:
+        self._send_json({"refusal": text}, status)
 
-    def _send(self, body: bytes, kind: str) -> None:
-        with contextlib.suppress(ConnectionError):
-            self.send_response(HTTPStatus.OK)
-            self.send_header("Content-Type", f"{kind}; charset=utf-8")
-            self.send_header("Content-Length", str(len(body)))
-            self.send_header("Cache-Control", "no-store")
-            self.send_header("Content-Security-Policy", "default-src 'self'; img-src data:")
-            self.end_headers()
-            self.wfile.write(body)
+    def _send_json(self, value: Any, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self._send(to_json(value, indent=None).encode(), "application/json", status)
+
+    def _send(self, body: bytes, kind: str, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def end_headers(self) -> None:
+        for name, value in _HEADERS.items():
+            self.send_header(name, value)
+        super().end_headers()
 
     def log_message(self, *_: Any) -> None:
         """The terminal belongs to the run."""
@@ -93,7 +150,9 @@ def main() -> None:
     graph = Graph(tuple(recording.layout.agents), tuple(order["edges"]), order["directed"])
     feed = Feed(recording, graph, order["steady_age"])
     feed.setup["planned"] = order["planned"]
-    server = Server(socket.socket(fileno=order["socket"]), order["secret"], feed)
+    keys = Keys(*order["keys"])
+    relay = Relay(recording.folder) if keys.token else None
+    server = Server(socket.socket(fileno=order["socket"]), keys, feed, relay)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     print("ready", flush=True)
     sys.stdin.buffer.read()  # It closes when the command ends, however that happens.

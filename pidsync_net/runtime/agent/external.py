@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
+from pidsync_net.engine.halt import STATE_LIMIT
 from pidsync_net.engine.spec import AgentSpec, CommonSpec, ExternalSpec
 from pidsync_net.engine.tables import Network
 from pidsync_net.engine.tick import Tick
@@ -15,8 +16,9 @@ from pidsync_net.errors import InputError, PidsyncError
 from pidsync_net.plants import PlantSetup
 from pidsync_net.runtime.transport.wire import Credentials
 
-SHIPPED = ("pidsync_net.plants.mujoco:Body", "pidsync_net.plants.datagram:Device")
-_FIRST_STATE_TIMEOUTS = 5
+# An FMU is code that the scenario names, so its plant is not among these.
+SHIPPED = tuple(f"pidsync_net.plants.{x}" for x in ("mujoco:Body", "datagram:Device", "ros2:Base"))
+_FIRST_STATE_TIMEOUTS, _LEAST_FIRST_STATE_SECONDS = 5, 5.0
 
 
 def require_allowed(agents: Sequence[AgentSpec], allowed: Collection[str], place: str) -> None:
@@ -39,6 +41,7 @@ class External:
         common: CommonSpec,
         net: Network,
         credentials: Credentials,
+        is_check: bool = False,
     ) -> None:
         # Checked again here, since the spec has come over the wire and the credentials have not.
         require_allowed([agent], credentials["plants"], "its host")
@@ -48,7 +51,7 @@ class External:
         self._ahead, self._is_paced = spec["look_ahead"], credentials["paced"]
         self._read_at, self._axes = -math.inf, common["axes"]
         sys.path += credentials["plant_folders"]
-        initial = self._shifted(net.state[0], -self._ahead)
+        initial = self.as_the_plant_has_it(net.state[0])
         setup = PlantSetup(
             agent["name"],
             common["order"],
@@ -57,6 +60,10 @@ class External:
             self._timeout,
             initial,
             spec["options"],
+            has_observer=bool(net.estimate),
+            folders=credentials["plant_folders"],
+            is_check=is_check,
+            inputs=len(net.inputs[0]),
         )
         module, _, kind = self._name.partition(":")
         self._plant = self._call(
@@ -71,7 +78,7 @@ class External:
         """
 
         def publish(net: Network, agents: range, tick: int) -> None:
-            self._read()
+            self.read()
             model.publish(net, agents, tick)
 
         def advance(net: Network, agents: range, tick: int) -> None:
@@ -81,21 +88,33 @@ class External:
         return model._replace(publish=publish, advance=advance)
 
     def wait_for_state(self, keep_alive: Callable[[], None]) -> None:
-        deadline = time.monotonic() + _FIRST_STATE_TIMEOUTS * self._timeout
+        seconds = max(_FIRST_STATE_TIMEOUTS * self._timeout, _LEAST_FIRST_STATE_SECONDS)
+        deadline = time.monotonic() + seconds
         while not self._take_state():
             if time.monotonic() > deadline:
-                raise PidsyncError(
-                    f"its plant {self._name} gave no first state. Check that it runs."
-                )
+                why = self._ask("explain_silence") or "Check that it runs."
+                raise PidsyncError(f"its plant {self._name} was not ready in {seconds:g} s. {why}")
             keep_alive()
             time.sleep(0.01)
 
-    def _read(self) -> None:
-        """With no new state, the last one is used until it is stale."""
-        now = time.monotonic()
-        self._missing_since = math.inf if self._take_state() else min(self._missing_since, now)
+    def read(self) -> bool:
+        """Whether there was a new state. If not, the last one is used until it is stale."""
+        now, is_new = time.monotonic(), self._take_state()
+        self._missing_since = math.inf if is_new else min(self._missing_since, now)
         if now - self._missing_since > self._timeout:
-            raise self._stale()
+            raise self._stale(self._ask("explain_silence"))
+        return is_new
+
+    def age(self) -> float | None:
+        """Of the last state when it was read, if the plant knows."""
+        return None if (age := self._ask("age")) is None else float(age)
+
+    def as_the_plant_has_it(self, state: Sequence[float]) -> list[float]:
+        return self._shifted(state, -self._ahead)
+
+    def _ask(self, method: str) -> Any:
+        """A plant need not have these."""
+        return self._call(method, getattr(self._plant, method, lambda: None))
 
     def _apply(self, inputs: list[float]) -> None:
         if not all(map(math.isfinite, inputs)):
@@ -114,7 +133,7 @@ class External:
     def _take_state(self) -> bool:
         def read() -> list[float] | None:
             state = self._plant.read()
-            return None if state is None else [float(value) for value in state]
+            return None if state is None else [*map(_finite, map(float, state))]
 
         if (state := self._call("read", read)) is None:
             return False
@@ -144,16 +163,17 @@ class External:
         try:
             return call()
         except Exception as error:
-            raise PidsyncError(
-                f"its plant {self._name} failed in {what}: {type(error).__name__}: {error}."
-            ) from None
+            is_plain = type(error) is ValueError or isinstance(error, PidsyncError)
+            text = str(error) if is_plain else f"{type(error).__name__}: {error}"
+            text += "." * (not isinstance(error, PidsyncError) and not text.endswith("."))
+            raise PidsyncError(f"its plant {self._name} failed in {what}: {text}") from None
         finally:
             self._called_at = math.inf
 
-    def _stale(self) -> PidsyncError:
+    def _stale(self, why: str | None = None) -> PidsyncError:
         return PidsyncError(
             f"the state of its plant {self._name} was stale for {self._timeout:g} s, so the plant "
-            "was stopped. Check the device, or raise plant_timeout."
+            f"was stopped. {why or 'Check the device, or raise plant_timeout.'}"
         )
 
     def _watch(self) -> None:
@@ -161,3 +181,8 @@ class External:
             time.sleep(min(0.05, self._timeout / 4))
             if time.monotonic() - self._called_at > self._timeout:
                 self.stop()
+
+
+def _finite(value: float) -> float:
+    """Beyond the limit, it halts its agent, and yet leaves the neighbours' inputs numbers."""
+    return value if math.isfinite(value) else 2 * STATE_LIMIT

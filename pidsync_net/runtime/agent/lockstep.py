@@ -1,27 +1,51 @@
 """The lockstep clock: an agent waits only for the samples that its tick needs."""
 
 from itertools import chain
-from time import monotonic
+from time import monotonic, sleep
 
+from pidsync_net.engine.controller import ITSELF
 from pidsync_net.engine.link_model import due_stamps
-from pidsync_net.runtime.agent.parts import ITSELF, AgentParts
+from pidsync_net.runtime.agent.parts import AgentParts
+from pidsync_net.runtime.transport import wire
 
 _LONGEST_BATCH = 256
+_PAUSE_POLL_MS = 20
 
 
 def run_lockstep(agent: AgentParts, is_crowded: bool) -> None:
-    """Until the last tick or a halt. `is_crowded` says that the host has more agents than cores.
+    """Until the last tick or a halt. `is_crowded` says that the host has more agents than cores."""
+    # The recording's columns are those of the start, whatever becomes of the links.
+    tick, records_links = agent.ticks.start, bool(agent.net.links.age)
+    while tick in agent.ticks:
+        _get_ready_for(agent, tick)
+        tick = _run_until_orders(agent, tick, is_crowded, records_links)
+
+
+def _get_ready_for(agent: AgentParts, tick: int) -> None:
+    """Samples may change their form at a revision, so all that came before it must be in."""
+    orders, neighbours = agent.orders, agent.neighbours
+    while orders.paused_at <= tick:
+        agent.client.socket.poll(_PAUSE_POLL_MS)
+        agent.housekeeping()
+    if orders.next_revision <= tick and tick > agent.ticks.start:
+        neighbours.wait_for([tick - 1] * len(neighbours.peers), tick - 1)
+
+
+def _run_until_orders(agent: AgentParts, first: int, is_crowded: bool, records_links: bool) -> int:
+    """Returns the next tick to run.
 
     Samples leave only when the agent would wait, so on delayed links they go in batches. On
     imperfect ones it knows which samples are lost or late, and does not wait for those.
     """
-    (publish, update, advance, *_), net, ticks, neighbours, telemetry, client, *_ = agent
-    exchange, rows, report_ticks = neighbours.exchange, telemetry.rows, agent.report_ticks
+    publish, update, advance, *_ = agent.stages_at(first)
+    _, net, ticks, neighbours, telemetry, client, orders, journal, report_ticks, _ = agent
+    exchange, rows, is_held = neighbours.exchange, telemetry.rows, orders.controller.is_held
     state, inputs, ages, delays = net.state, net.inputs, net.links.age, net.links.delay
-    held_back, provided = _ticks_held_back(agent, is_crowded), -1
-    heard, marks = neighbours.mailbox.heard, net.filter.marks
-    has_signals = bool(net.signals or net.edge_signals)
-    for tick in ticks:
+    held_back, provided = 0 if is_held else _ticks_held_back(agent, is_crowded), -1
+    heard, marks, began = neighbours.mailbox.heard, net.filter.marks, monotonic()
+    has_signals, is_sparse = bool(net.signals or net.edge_signals), bool(net.held)
+    following = ticks.stop
+    for tick in range(first, ticks.stop):
         publish(net, ITSELF, tick)
         if tick > provided:
             provided = exchange(tick, held_back)
@@ -31,19 +55,37 @@ def run_lockstep(agent: AgentParts, is_crowded: bool) -> None:
             break
         rows += state[0]
         rows += inputs[0]
-        if ages:
+        if records_links:
             rows += ages
             rows += delays
         if marks:
             rows += marks
         if has_signals:
             rows += chain(*net.signals, *net.edge_signals)
+        if is_sparse:
+            journal.note_newest(tick, net.links.newest)
         advance(net, ITSELF, tick)
+        if is_held:  # Or a hold would use up the run in a moment.
+            _sleep_until(agent, began + (tick + 1 - first) * net.period)
         if (tick + 1) % report_ticks == 0 or monotonic() >= client.next_heartbeat:
             agent.housekeeping()
             provided = -1  # A neighbour may have come back.
+        if tick + 1 >= orders.next_tick:
+            following = tick + 1
+            break
     if neighbours.next_stamp <= tick:
         neighbours.send(tick)
+    return following
+
+
+def _sleep_until(agent: AgentParts, deadline: float) -> None:
+    client = agent.client
+    while True:
+        if wire.has_message(client.socket) or monotonic() >= client.next_heartbeat:
+            agent.housekeeping()
+        if (remaining := deadline - monotonic()) <= 0.0:
+            return
+        sleep(min(remaining, _PAUSE_POLL_MS / 1000))
 
 
 def _ticks_held_back(agent: AgentParts, is_crowded: bool) -> int:

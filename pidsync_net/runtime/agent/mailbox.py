@@ -1,9 +1,11 @@
 """Copies samples between an agent's rings and the bytes of a message."""
 
+from collections.abc import Sequence
 from struct import Struct
 
 from pidsync_net.engine.program import Program
 from pidsync_net.engine.tables import Network
+from pidsync_net.runtime.agent.journal import Kept
 
 
 class Mailbox:
@@ -12,11 +14,13 @@ class Mailbox:
     In a message, each tick has the sample, and then what is shared with that neighbour alone.
     """
 
-    def __init__(self, program: Program, net: Network, heard: int, depth: int) -> None:
+    def __init__(
+        self, program: Program, net: Network, heard: int, depth: int, kept: Sequence[Kept] = ()
+    ) -> None:
         sample, shared = (Struct(f"<{program['widths'][kind]}d") for kind in ("sample", "shared"))
         self.heard, self.depth, self.bytes_a_tick = heard, depth, sample.size + shared.size
         self.may_miss_samples, self.shares_integrals = program["has_faults"], shared.size > 0
-        self._net, self._sample, self._shared = net, sample, shared
+        self._net, self._sample, self._shared, self._kept = net, sample, shared, kept
 
     def packed(self, link: int, stamp: int) -> bytes:
         """The agent's own tick. Unless integrals are shared, it is the same for every link."""
@@ -37,6 +41,8 @@ class Mailbox:
             if self.shares_integrals:
                 shared = self._shared.unpack_from(frame, at + self._sample.size)
                 net.shared[slot * net.ends + net.opposite[link]] = shared
+            if self._kept:
+                self._kept[link].append((stamp, frame, at))
 
     def set_hole(self, link: int, first: int, end: int) -> None:
         """The samples from this stamp and up to that one will never come."""

@@ -16,6 +16,7 @@ from pidsync_net.runtime.transport.wire import HEADER_BYTES, NO_WAIT, pack_heade
 Take = Callable[[int, int, bytes, int], None]
 
 _NOTHING_YET = -2
+_NO_BARRIER = 2**64
 
 
 class Neighbours:
@@ -34,24 +35,40 @@ class Neighbours:
         first_tick: int,
         idle: Callable[[], None],
     ) -> None:
-        self.carrier, self.mailbox, self.peers = carrier, mailbox, peers
+        self.carrier, self.peers = carrier, peers
         self.dropped = 0
         # For each link, the newest stamp that has come.
         self.received = [_NOTHING_YET] * len(peers)
-        self.lags, self._usual_lags = lags.copy(), lags
+        self.lags = lags.copy()
         self.next_stamp = first_tick
         self._is_paced, self._idle = is_paced, idle
         self._link_of = {peer["receive_token"]: link for link, peer in enumerate(peers)}
         self._outboxes: dict[int, tuple[int, Send]] = {}
         self._audience: list[tuple[int, int, Send]] = []
-        self._links, self._store = range(len(peers)), mailbox.store
-        self._one_tick, self._needed = HEADER_BYTES + mailbox.bytes_a_tick, list[int]()
+        self._links, self._needed = range(len(peers)), list[int]()
+        self._barrier, self._set_aside = _NO_BARRIER, list[bytes]()
+        self.adapt(mailbox, lags)
         for peer in peers:
             self.relink(peer)
 
+    def adapt(self, mailbox: Mailbox, lags: list[int]) -> None:
+        self.mailbox, self._store, self._usual_lags = mailbox, mailbox.store, lags
+        self._one_tick = HEADER_BYTES + mailbox.bytes_a_tick
+        self.lags[:] = [x if self.is_expected(link) else NEVER for link, x in enumerate(lags)]
+
+    def set_barrier(self, stamp: int) -> None:
+        """In lockstep, samples from this stamp on are set aside, since their form may differ."""
+        frames, self._set_aside = self._set_aside, []
+        self._barrier = _NO_BARRIER if stamp == NEVER else stamp
+        for frame in frames:
+            self.receive(self._store, frame)
+
+    def link_to(self, peer: Peer) -> int:
+        return self._link_of[peer["receive_token"]]
+
     def relink(self, peer: Peer) -> None:
         """Takes news of a neighbour. A greeting tells it from which stamp on it will hear us."""
-        link = self._link_of[peer["receive_token"]]
+        link = self.link_to(peer)
         self._outboxes.pop(link, None)
         self._audience = [each for each in self._audience if each[0] != link]
         if peer["dropped"] or self.lags[link] == NEVER:
@@ -131,21 +148,25 @@ class Neighbours:
         with suppress(zmq.Again):
             send(pack_header(token, stamp) + samples, NO_WAIT)
 
-    def receive(self, take: Take) -> bool:
+    def receive(self, take: Take, frame: bytes = b"") -> bool:
         """Hands each tick of the next message to `take`. False if none came in time with news."""
         try:
-            frame = self.carrier.recv()
+            frame = frame or self.carrier.recv()
             token, stamp = unpack_header(frame)
             link = self._link_of[token]
+            if stamp >= self._barrier and len(frame) > HEADER_BYTES:
+                self._set_aside.append(frame)
+                return True
             if len(frame) == self._one_tick and stamp - 1 == self.received[link]:
                 self.received[link] = stamp
                 take(link, stamp, frame, HEADER_BYTES)
                 return True
             starts = range(HEADER_BYTES, len(frame), self.mailbox.bytes_a_tick)
             if self._is_news(link, stamp, len(frame)):
-                self.received[link] = stamp + len(starts) - 1
+                known, self.received[link] = self.received[link], stamp + len(starts) - 1
                 for each, at in enumerate(starts, stamp):
-                    take(link, each, frame, at)
+                    if each > known:  # What a neighbour sent before its restart may be in use.
+                        take(link, each, frame, at)
                 return True
         except zmq.Again:
             pass

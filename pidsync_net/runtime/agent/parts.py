@@ -5,22 +5,26 @@ from typing import NamedTuple
 
 from pidsync_net.engine.tables import Network
 from pidsync_net.engine.tick import Tick
+from pidsync_net.runtime.agent.journal import Journal
 from pidsync_net.runtime.agent.neighbours import Neighbours
+from pidsync_net.runtime.agent.orders import Orders
 from pidsync_net.runtime.agent.telemetry import Telemetry
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient
 
-# An agent's tables hold only itself.
-ITSELF = range(1)
-
 
 class AgentParts(NamedTuple):
-    """`housekeeping` is due every `report_ticks`, at each heartbeat, and during any long wait."""
+    """`housekeeping` is due every `report_ticks`, at each heartbeat, and during any long wait.
 
-    stages: Tick
+    `stages_at` carries out the orders that are due at a tick, and gives the stages from then on.
+    """
+
+    stages_at: Callable[[int], Tick]
     net: Network
     ticks: range
     neighbours: Neighbours
     telemetry: Telemetry
     client: CoordinatorClient
+    orders: Orders
+    journal: Journal
     report_ticks: int
     housekeeping: Callable[[], None]

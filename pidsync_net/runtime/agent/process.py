@@ -1,19 +1,25 @@
 """An agent's process. It knows its own spec and its neighbours' messages, and nothing else."""
 
+from contextlib import suppress
 from time import monotonic
 from typing import NamedTuple
 
+from pidsync_net.engine.link_model import NEVER
 from pidsync_net.engine.program import Program
-from pidsync_net.engine.tables import build_network
+from pidsync_net.engine.revision import Revision
+from pidsync_net.engine.spec import AgentSpec, CommonSpec
 from pidsync_net.engine.tick import Tick
 from pidsync_net.errors import PidsyncError
 from pidsync_net.runtime.agent.carrier import Carrier
 from pidsync_net.runtime.agent.external import External
+from pidsync_net.runtime.agent.journal import Journal
 from pidsync_net.runtime.agent.link_health import LinkHealth
 from pidsync_net.runtime.agent.lockstep import run_lockstep
 from pidsync_net.runtime.agent.mailbox import Mailbox
 from pidsync_net.runtime.agent.neighbours import Neighbours
+from pidsync_net.runtime.agent.orders import Orders, own_network
 from pidsync_net.runtime.agent.parts import AgentParts
+from pidsync_net.runtime.agent.plant_check import check_plant
 from pidsync_net.runtime.agent.probe import Probe
 from pidsync_net.runtime.agent.realtime import RealtimeClock
 from pidsync_net.runtime.agent.shared_notices import SharedNotices
@@ -22,6 +28,13 @@ from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient, 
 from pidsync_net.runtime.transport.wire import Message
 
 _GREET_EVERY = 0.2
+_PLANT_POLL_MS = 20
+# In ticks. A neighbour that is further behind at the end may have been lost.
+_USUAL_LATENESS = 3
+
+
+class _EndOfRun(Exception):
+    """The operator has stopped a lockstep run."""
 
 
 class Inheritance(NamedTuple):
@@ -38,35 +51,41 @@ class Agent:
         self._client, self._host = client, host
         self._spec = spec = client.expect("spec")
         common, own, peers = spec["common"], spec["agent"], spec["peers"]
-        try:
-            self._net = build_network(host.program, common, [own])
-        except (ValueError, TypeError, LookupError) as error:
-            raise PidsyncError(f"its configuration does not fit its program ({error}).") from None
+        self._net = own_network(host.program, common, own)
         self._ticks = range(spec["first_tick"], common["ticks"] + 1)
-        self._telemetry = Telemetry(client, spec)
-        heard = sum(peer["is_heard"] for peer in peers)
-        lags = [link["lag"] for link in own["links"][:heard]]
+        self._is_paced, self._heard = client.credentials["paced"], sum(x["is_heard"] for x in peers)
+        self._journal = Journal(self._heard, spec["kept_samples"])
+        if spec["life"]:
+            self._journal.notes.append(["returned", spec["first_tick"], spec["has_checkpoint"]])
+        self._telemetry = Telemetry(client, spec, self._journal.notes)
+        mailbox, lags = self._exchange_for(host.program, common, own)
         self._neighbours = Neighbours(
-            carrier,
-            client.credentials["paced"],
-            peers,
-            lags + [common["run_ahead"]] * (len(peers) - heard),
-            Mailbox(host.program, self._net, heard, common["history_depth"]),
-            self._ticks.start,
-            self._housekeeping,
+            carrier, self._is_paced, peers, lags, mailbox, self._ticks.start, self._housekeeping
         )
+        self._orders = Orders(host.program, host.stages, self._net, self._journal)
+        self._external: External | None = None
+        self._has_ended, self._greets = False, self._is_paced
         self._health: LinkHealth | None = None
         self._start: float | None = spec["start"]
         self._next_greeting = 0.0
+        for order in spec["orders"]:
+            self._obey(order)
 
     def run(self) -> None:
         """Until it is stopped. However that comes about, the monitor gets the ticks so far."""
         client, telemetry = self._client, self._telemetry
+        if self._spec["checks_plant"]:
+            client.send("done", plant=check_plant(self._spec, self._net, client))
+            client.expect("stop")
         try:
-            self._control_plant()
+            with suppress(_EndOfRun):
+                self._control_plant()
         except (Stop, PidsyncError) as ending:
+            self._speak_for_the_silent(0)
             telemetry.close(is_last=isinstance(ending, Stop))
             raise
+        self._has_ended = True
+        self._speak_for_the_silent(_USUAL_LATENESS)
         client.send("done", **self._status())
         telemetry.flush(int(self._net.status[0]), is_last=True)
         # What it has sent may need sending again, so the agent stays until its host ends it.
@@ -78,69 +97,97 @@ class Agent:
                 telemetry.close(is_last=True)
 
     def _control_plant(self) -> None:
-        client, own, external = self._client, self._spec["agent"], None
+        client, own = self._client, self._spec["agent"]
         try:
             if own["external"]:
                 client.send("loading")
-                common = self._spec["common"]
-                external = External(own, own["external"], common, self._net, client.credentials)
-                external.wait_for_state(self._housekeeping)
+                common, plant = self._spec["common"], own["external"]
+                self._external = External(own, plant, common, self._net, client.credentials)
+                self._external.wait_for_state(self._housekeeping)
                 client.send("loaded")
-            stages = self._host.stages
-            self._control(external.in_place_of_model(stages) if external else stages)
+            self._control()
         finally:
-            if external:
-                external.stop()
+            if self._external:
+                self._external.stop()
 
     def _wait_for_start(self) -> float:
         if self._start is None:
             self._neighbours.wait_for_greetings()
             self._client.send("ready")
         while self._start is None:
-            self._client.socket.poll(self._client.wait_ms)
+            self._client.socket.poll(_PLANT_POLL_MS if self._external else self._client.wait_ms)
             self._housekeeping()
+            if self._external and self._is_paced:  # Or its states would queue up, and go stale.
+                self._external.read()
         return self._start
 
-    def _control(self, stages: Tick) -> None:
+    def _control(self) -> None:
         spec, start = self._spec, self._wait_for_start()
         if spec["probe"]:
             self._probe()
         parts = AgentParts(
-            stages,
+            self._stages_at,
             self._net,
             self._ticks,
             self._neighbours,
             self._telemetry,
             self._client,
+            self._orders,
+            self._journal,
             spec["report_ticks"],
             self._housekeeping,
         )
-        if self._client.credentials["paced"]:
-            offset, heard = self._host.notices.clock_offset, self._neighbours.mailbox.heard
-            oldest_usable = self._net.links.oldest_usable[:heard]
+        if self._is_paced:
+            offset = self._host.notices.clock_offset
+            oldest_usable = self._net.links.oldest_usable[: self._heard]
             every = spec["common"]["repeat_ticks"]
             self._health = LinkHealth(self._net.period, oldest_usable, self._tell, every)
-            is_external = spec["agent"]["external"] is not None
-            RealtimeClock(
-                parts, start, offset, spec["wait"], self._health, is_external, every > 1
-            ).run()
+            traits = self._external is not None, every > 1, spec["has_checkpoint"]
+            RealtimeClock(parts, start, offset, spec["wait"], self._health, *traits).run()
             self._neighbours.carrier.set_timeout(self._client.wait_ms)
         else:
             run_lockstep(parts, self._host.order["is_crowded"])
 
+    def _stages_at(self, tick: int) -> Tick:
+        self._orders.carry_out(tick, self._adapt)
+        self._move_barrier()
+        stages = self._orders.controller.stages
+        return self._external.in_place_of_model(stages) if self._external else stages
+
+    def _adapt(self, new: Revision) -> None:
+        self._neighbours.adapt(*self._exchange_for(new["program"], new["common"], new["agent"]))
+
+    def _exchange_for(
+        self, program: Program, common: CommonSpec, own: AgentSpec
+    ) -> tuple[Mailbox, list[int]]:
+        """Also how far each peer may lag."""
+        heard, kept = self._heard, self._journal.kept
+        lags = [link["lag"] for link in own["links"][:heard]]
+        lags += [common["run_ahead"]] * (len(self._spec["peers"]) - heard)
+        return Mailbox(program, self._net, heard, common["history_depth"], kept), lags
+
+    def _move_barrier(self) -> None:
+        if not self._is_paced:
+            self._neighbours.set_barrier(min(self._orders.paused_at, self._orders.next_revision))
+
+    def _speak_for_the_silent(self, lateness: int) -> None:
+        neighbours, size = self._neighbours, self._neighbours.mailbox.bytes_a_tick
+        last = self._telemetry.ticks_done - 1
+        self._journal.follow_up(NEVER, size)
+        for link, stamp in enumerate(neighbours.received):
+            if stamp < last - lateness and self._is_paced:
+                self._journal.note_samples(link, size)
+
     def _housekeeping(self) -> None:
         """The duties besides control: reports, resending, the coordinator, and showing life."""
-        client, neighbours, telemetry = self._client, self._neighbours, self._telemetry
-        if telemetry.rows:
+        neighbours, telemetry = self._neighbours, self._telemetry
+        self._journal.follow_up(telemetry.next_tick, neighbours.mailbox.bytes_a_tick)
+        if telemetry.rows or self._journal.notes:
             telemetry.flush()
         telemetry.resend(self._heed_coordinator)
         if telemetry.is_coordinator_gone:
             self._host.notices.note_coordinator_ended()
-        if (
-            self._start is None
-            and client.credentials["paced"]
-            and monotonic() > self._next_greeting
-        ):
+        if self._start is None and self._greets and monotonic() > self._next_greeting:
             self._next_greeting = monotonic() + _GREET_EVERY
             neighbours.greet_again()
         self._heed_coordinator()
@@ -148,11 +195,29 @@ class Agent:
     def _heed_coordinator(self) -> None:
         self._neighbours.carrier.resend()
         for message in self._client.messages():
-            if message["type"] == "peer":
-                self._neighbours.relink(message["peer"])
-            elif message["type"] == "start":
-                self._start = message["at"]
+            self._obey(message)
         self._client.keep_alive(self._status)
+
+    def _obey(self, message: Message) -> None:
+        kind, neighbours, tick = message["type"], self._neighbours, self._telemetry.ticks_done
+        if kind == "peer":
+            link, size = neighbours.link_to(message["peer"]), neighbours.mailbox.bytes_a_tick
+            self._journal.note_samples(link, size, tick + self._spec["report_ticks"])
+            neighbours.relink(message["peer"])
+        elif kind == "wait":
+            self._greets = False  # All links are up, and more greetings would fill the queues.
+        elif kind == "start":
+            self._start = message["at"]
+        elif kind == "roll_call":
+            # The tick under way may have been published already.
+            self._client.send("present", number=message["number"], tick=tick + 1)
+            if not self._is_paced:
+                self._obey({"type": "pause", "tick": tick + 1})
+        elif kind == "end" and not (self._is_paced or self._has_ended):
+            raise _EndOfRun  # It may be waiting for a neighbour that has ended.
+        else:
+            self._orders.take(message)
+            self._move_barrier()
 
     def _status(self) -> Message:
         tick, neighbours = self._telemetry.next_tick, self._neighbours

@@ -4,9 +4,12 @@ from collections import Counter, deque
 from itertools import chain
 from time import monotonic, sleep
 
+from pidsync_net.engine.controller import ITSELF
 from pidsync_net.engine.link_model import LOST, admit
+from pidsync_net.engine.tables import Stage
 from pidsync_net.runtime.agent.link_health import LinkHealth
-from pidsync_net.runtime.agent.parts import ITSELF, AgentParts
+from pidsync_net.runtime.agent.parts import AgentParts
+from pidsync_net.runtime.transport.wire import has_message
 
 _MOST_EARLY = 100_000
 _MOST_READ_LATE = 10_000
@@ -24,11 +27,14 @@ class RealtimeClock:
         health: LinkHealth,
         is_external: bool,
         is_sparse: bool,
+        is_returning: bool,
     ) -> None:
         self._agent, self._start, self._offset, self._wait = agent, start, offset, wait
         # A real plant has gone on by itself through a missed tick, and gets no input for it.
         self._health, self._is_external = health, is_external
         self._is_sparse = is_sparse
+        # A checkpoint's tick has been run, and recorded, by the process before this one.
+        self._repeated_tick = agent.ticks.start if is_returning else -1
         # Samples from neighbours that are already a tick or more ahead.
         self._early: deque[tuple[int, int, bytes, int]] = deque(maxlen=_MOST_EARLY)
         # By link, how many samples of earlier ticks have come in this one.
@@ -47,17 +53,25 @@ class RealtimeClock:
     def run(self) -> None:
         """Until the last tick or a halt."""
         agent, net, rows = self._agent, self._agent.net, self._agent.telemetry.rows
-        publish, update, advance, *_ = agent.stages
+        publish, update, advance = self._stages_at(agent.ticks.start)
         listening_since, has_news = agent.ticks.start, False
+        orders, coordinator = agent.orders, agent.client.socket
         for tick in agent.ticks:
             deadline = self._start + tick * net.period + self._offset[0]
             self._sleep_until(deadline)
+            if has_message(coordinator):
+                agent.housekeeping()
+            if tick >= orders.next_tick:
+                if tick > orders.last_tick:
+                    return
+                publish, update, advance = self._stages_at(tick)
             publish(net, ITSELF, tick)
             self._delays[tick & net.ring_mask] = tuple(net.links.delay)
             sample = net.samples[(tick & net.ring_mask) * net.senders]
             has_news = has_news or not self._is_sparse or sample[-1] > 0.0
-            is_missed = monotonic() >= deadline + net.period
+            is_missed = monotonic() >= deadline + net.period or tick == self._repeated_tick
             if is_missed:
+                agent.journal.note_missed(tick)
                 listening_since = tick + 1
             else:
                 if has_news:
@@ -72,6 +86,8 @@ class RealtimeClock:
             if is_missed:
                 # The moment has passed, and a real plant would have run on under its old input.
                 net.inputs[0] = held
+            if self._is_sparse:
+                agent.journal.note_newest(tick, net.links.newest)
             now = monotonic()
             rows += (*net.state[0], *net.inputs[0], *net.links.age, *net.links.delay)
             rows += (*net.filter.marks, *chain(*net.signals, *net.edge_signals), now - deadline)
@@ -79,6 +95,15 @@ class RealtimeClock:
                 advance(net, ITSELF, tick)
             if (tick + 1) % agent.report_ticks == 0 or now >= agent.client.next_heartbeat:
                 agent.housekeeping()
+
+    def _stages_at(self, tick: int) -> tuple[Stage, Stage, Stage]:
+        stages, mask, old = self._agent.stages_at(tick), self._agent.net.ring_mask, self._delays
+        self._distance = stages.distance
+        if len(old) != mask + 1:
+            self._delays = [(LOST,) * self._agent.net.links.count] * (mask + 1)
+            for stamp in range(tick - min(len(old), mask + 1), tick):
+                self._delays[stamp & mask] = old[stamp % len(old)]
+        return stages.publish, stages.update, stages.advance
 
     def _sleep_until(self, deadline: float) -> None:
         while (remaining := deadline - monotonic()) > self._longest_wait:
@@ -122,7 +147,7 @@ class RealtimeClock:
         return has_frame(max(0, int(1000 * seconds)))
 
     def _is_in_range(self, link: int, stamp: int) -> bool:
-        net, distance = self._agent.net, self._agent.stages.distance
+        net, distance = self._agent.net, self._distance
         if distance is None:
             return True
         then = (stamp & net.ring_mask) * net.senders

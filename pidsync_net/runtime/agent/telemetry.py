@@ -9,6 +9,7 @@ import msgpack
 import zmq
 
 from pidsync_net.engine.halt import RUNNING
+from pidsync_net.runtime.agent.journal import Note
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient
 from pidsync_net.runtime.transport.delivery import Channel, Packet
@@ -24,11 +25,12 @@ _LAST_WORDS_SECONDS, _LAST_WORDS_RETRY = 1.0, 0.25
 class Telemetry:
     """In real time, the oldest reports beyond the buffer are lost, and the monitor marks a gap."""
 
-    def __init__(self, client: CoordinatorClient, spec: Message) -> None:
+    def __init__(self, client: CoordinatorClient, spec: Message, notes: list[Note]) -> None:
         # The agent's loop appends each tick's row here.
         self.rows: list[float] = []
         self.next_tick: int = spec["first_tick"]
         self.is_coordinator_gone = False
+        self._life, self._notes = spec["life"], notes
         self._token, self._width, self._most = (
             spec["token"],
             spec["row_width"],
@@ -51,9 +53,15 @@ class Telemetry:
     def is_confirmed(self) -> bool:
         return not self._channel.unacknowledged
 
+    @property
+    def ticks_done(self) -> int:
+        return self.next_tick + len(self.rows) // int(self._width)
+
     def flush(self, status: int = RUNNING, is_last: bool = False) -> None:
-        report = self.next_tick, array("d", self.rows).tobytes(), status, is_last
-        self.next_tick += len(self.rows) // self._width
+        rows = array("d", self.rows).tobytes()
+        report = self.next_tick, rows, status, is_last, self._life, self._notes.copy()
+        self._notes.clear()
+        self.next_tick = self.ticks_done
         self.rows.clear()
         self._carry(self._channel.send(report, monotonic()))
 

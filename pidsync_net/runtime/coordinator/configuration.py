@@ -4,13 +4,15 @@ import json
 import math
 import os
 import secrets
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import asdict
 from functools import partial
 
 from pidsync_net.runtime.agent.carrier import Peer
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
-from pidsync_net.runtime.transport.wire import SESSION_BYTES, Endpoint
+from pidsync_net.runtime.transport.wire import SESSION_BYTES, Endpoint, Message
+from pidsync_net.scenario.changing import Revised
+from pidsync_net.scenario.plan import Plan
 from pidsync_net.scenario.times import ticks_in
 
 _MONITOR = ""
@@ -18,12 +20,18 @@ _QUEUED_REPORTS = 64
 
 
 class Configurator:
-    def __init__(self, group: ProcessGroup, probe: bool = False) -> None:
+    def __init__(
+        self, group: ProcessGroup, probe: bool = False, checks_plants: bool = False
+    ) -> None:
         self.specs = {agent["name"]: agent for agent in group.plan.agents}
         # Agents that are lost, and among them those that nobody waits for.
         self.lost: set[str] = set()
         self.dropped: set[str] = set()
-        self._group, self._probe = group, probe
+        # The operator's changes so far, and whether there is a hold.
+        self.revisions: list[Revised] = []
+        self.is_held = False
+        self._lives: Counter[str] = Counter()
+        self._group, self._probe, self._checks_plants = group, probe, checks_plants
         self._index = {name: index for index, name in enumerate(self.specs)}
         self._arcs = {(source, receiver) for source, receiver, _ in group.plan.scenario.arcs}
         self._tokens: dict[tuple[str, str], int] = defaultdict(lambda: secrets.randbits(63))
@@ -49,7 +57,15 @@ class Configurator:
         )
 
     def tell_monitor(self, kind: str, name: str) -> None:
-        self._group.registry.send(self._group.monitor, kind, agent=self._index[name])
+        agent, next_life = self._index[name], self._lives[name] + 1
+        self._group.registry.send(self._group.monitor, kind, agent=agent, life=next_life)
+
+    def revise(self, tick: int, plan: Plan) -> None:
+        self.revisions.append(Revised(len(self.revisions) + 1, tick, plan))
+        for name, entry in self._group.agents.items():
+            if name not in self.lost:
+                revision = self.revisions[-1].for_agent(self._index[name])
+                self._group.registry.send(entry, "revise", revision=revision)
 
     def configure_agent(
         self,
@@ -64,6 +80,7 @@ class Configurator:
             # Its counters begin again, so what went with the old ones must not.
             self._sessions.pop((name, other), None)
             self._sessions.pop((other, name), None)
+        self._lives[name] += start is not None
         queued = (
             math.ceil(self._buffer_ticks / layout.report_ticks) if layout.paced else _QUEUED_REPORTS
         )
@@ -82,7 +99,28 @@ class Configurator:
             first_tick=first_tick,
             start=start,
             probe=self._probe,
+            checks_plant=self._checks_plants,
+            life=self._lives[name],
+            has_checkpoint=state is not None,
+            kept_samples=self._kept_samples(),
+            orders=self._orders_so_far(name, first_tick) if start is not None else [],
         )
+
+    def _orders_so_far(self, name: str, first_tick: int) -> list[Message]:
+        """Each revision is whole, so of the past ones only the last counts."""
+        past = sum(each.tick <= first_tick for each in self.revisions)
+        orders: list[Message] = [
+            {"type": "revise", "revision": each.for_agent(self._index[name])}
+            for each in self.revisions[max(0, past - 1) :]
+        ]
+        return orders + [{"type": "hold", "tick": 0, "is_held": True}] * self.is_held
+
+    def _kept_samples(self) -> int:
+        """Enough to cover what a neighbour can have sent, and not yet reported, when it dies."""
+        layout, plan = self._group.folder.layout, self._group.plan
+        if plan.scenario.settings.on_agent_loss == "abort":
+            return 3 * layout.report_ticks if layout.paced else 0
+        return (12 if layout.paced else 4) * layout.report_ticks
 
     def tell_neighbours(self, name: str) -> None:
         for other in self._group.plan.partners(self.specs[name]):

@@ -8,6 +8,7 @@ _ENDPOINT = {"machine": str, "port": int, "key?": str}
 _ON_AGENT = {"agent": str, "detail": int}
 # A field whose name ends in ? may be left out, or be nil.
 _STATUS = {"tick?": int, "awaited?": [str], "dropped?": int, "late?": int, "stalls?": int}
+_PLANT = {"problem?": str, "rate?": float, "age?": float, "state?": [float], "expected": [float]}
 _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
     "host": {
         "hello": {
@@ -32,9 +33,10 @@ _SHAPES: dict[str, dict[str, dict[str, Any]]] = {
         "failed": {"reason": str},
         "loading": {},
         "loaded": {},
+        "present": {"number": int, "tick": int},
         "outage": {"source": str, "start": int, "stop?": int},
         "host_ended": {},
-        "done": {"round_trips?": [float], **_STATUS},
+        "done": {"round_trips?": [float], "plant?": _PLANT, **_STATUS},
     },
     "monitor": {
         "hello": {"intake?": _ENDPOINT, "problem?": str},

@@ -1,7 +1,8 @@
 """The coordinator: gets the network ready, starts it, and watches over the run."""
 
+import shlex
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 from pidsync_net.engine.halt import Halt
@@ -9,14 +10,15 @@ from pidsync_net.errors import PidsyncError
 from pidsync_net.results.folder import RunFolder
 from pidsync_net.results.gaps import GapReport
 from pidsync_net.results.outcome import Outcome, Progress, Tally
-from pidsync_net.results.recording import Recording
+from pidsync_net.results.recording import Recording, open_recording
 from pidsync_net.runtime.coordinator.cluster import Cluster
 from pidsync_net.runtime.coordinator.configuration import Configurator
+from pidsync_net.runtime.coordinator.operator import Operator, StoppedBeforeStart
 from pidsync_net.runtime.coordinator.outages import Outages
 from pidsync_net.runtime.coordinator.process_group import ProcessGroup
 from pidsync_net.runtime.coordinator.recovery import Recovery
 from pidsync_net.runtime.coordinator.registry import Entry
-from pidsync_net.runtime.coordinator.start_barrier import get_ready
+from pidsync_net.runtime.coordinator.start_barrier import get_ready, wait_for_go
 from pidsync_net.runtime.coordinator.watchdog import Watchdog
 from pidsync_net.runtime.transport.wire import Message
 from pidsync_net.scenario.plan import Plan
@@ -31,29 +33,40 @@ _TRY_UDP = (
 
 
 class Coordinator:
-    def __init__(self, plan: Plan, folder: RunFolder, progress: Progress, cluster: Cluster) -> None:
+    """If it `waits`, the network starts only on the operator's `go`."""
+
+    def __init__(
+        self, plan: Plan, folder: RunFolder, progress: Progress, cluster: Cluster, waits: bool
+    ) -> None:
         self._began = time.monotonic()
         self._group = ProcessGroup(plan, folder, cluster)
         self._configurator = Configurator(self._group)
         self._outages = Outages(folder)
         self._progress, self._tally = progress, Tally()
+        self._operator = Operator(self._group, self._configurator, lambda: self._tally, waits)
         self._started: float | None = None
         self._recovery: Recovery | None = None
 
     def run(self) -> Outcome:
         failure, interrupted = None, False
         try:
+            self._operator.open()
             get_ready(self._group, self._configurator)
+            self._wait_for_go()
             self._oversee(self._start())
+        except StoppedBeforeStart:
+            pass
         except PidsyncError as error:
             failure = str(error)
         except KeyboardInterrupt:
             interrupted = True
         finally:
-            ended = time.monotonic()
-            with suppress(KeyboardInterrupt):  # It is ending as fast as it can.
+            ended, self._operator.is_ending = time.monotonic(), True
+            with suppress(KeyboardInterrupt), closing(self._operator):  # It ends as fast as it can.
                 self._group.shut_down(self._started is not None, self._take_note)
-        details = self._details()
+        details, was_stopped = self._details(), self._operator.stopped_at is not None
+        if was_stopped and not (failure or interrupted):
+            failure = self._group.monitor.said.get("failed", {}).get("reason") or self._end_early()
         started = self._started or ended
         halt = self._group.monitor.said.get("done", {}).get("halt")
         return Outcome(
@@ -64,7 +77,33 @@ class Coordinator:
             failure=failure,
             interrupted=interrupted,
             details=details,
+            stopped=was_stopped,
         )
+
+    def _wait_for_go(self) -> None:
+        operator, folder, began = self._operator, self._group.folder, time.monotonic()
+        operator.is_ready = True
+        if not operator.has_go:
+            command = shlex.join(["pidsync", "ctl", str(folder.path), "go"])
+            folder.log("ready", f"Ready, and waiting for: {command}")
+            try:
+                wait_for_go(self._group, lambda: operator.has_go)
+            finally:
+                self._began += time.monotonic() - began
+
+    def _end_early(self) -> str | None:
+        """The verdict is on the last tenth of what was run. Returns any trouble with the folder."""
+        folder = self._group.folder
+        try:
+            if self._tally.samples > 1:
+                folder.end_at(self._tally.samples - 1)
+                recording, tally = open_recording(folder.path), Tally()
+                for block in recording.blocks():
+                    tally.add(block, recording.layout)
+                self._tally = tally
+        except PidsyncError as error:
+            return str(error)
+        return None
 
     def _start(self) -> float:
         group = self._group
@@ -74,6 +113,7 @@ class Coordinator:
         slowest: float = max(host.said["ping"]["round_trip"] for host in group.registry.of("host"))
         lead = _LEAD + _LEAD_PER_AGENT * len(group.agents) + 2 * slowest
         self._started = time.monotonic() + lead * group.folder.layout.paced
+        self._operator.note_start(self._started)
         for entry in group.agents.values():
             group.registry.send(entry, "start", at=self._started)
         return self._started
@@ -82,13 +122,17 @@ class Coordinator:
         group = self._group
         self._recovery = Recovery(group, self._configurator, self._outages, start)
         watchdog = Watchdog(group, self._recovery, self._outages, start)
-        while "done" not in group.monitor.said:
+        while "done" not in group.monitor.said and self._operator.stopped_at is None:
             for entry, message in group.messages():
                 self._take_note(entry, message)
                 if entry is group.monitor:
                     self._heed_monitor(message)
                 self._recovery.heed(entry, message)
             watchdog.check()
+        # Nobody is restarted, or waited for at length, any more.
+        while self._operator.stopped_at is not None and not self._operator.has_stopped():
+            for entry, message in group.messages():
+                self._take_note(entry, message)
 
     def _heed_monitor(self, message: Message) -> None:
         if trouble := message.get("reason") or message.get("problem"):
@@ -112,9 +156,11 @@ class Coordinator:
         if findings.get("timing"):
             findings["timing"]["late_samples"] = sum(self._figures("late"))
         suffers_from_loss = max(self._figures("stalls"), default=0) >= _STALLS_THAT_SHOW_LOSS
+        warnings = self._operator.conclude(max(0, self._tally.samples - 1))
         return {
             **findings,
-            "warnings": [_TRY_UDP] if suffers_from_loss else [],
+            "warnings": [_TRY_UDP] * suffers_from_loss + warnings,
+            "commands": self._operator.commands,
             "silent_links": self._outages.listed(self._tally.samples - 1),
             "agent_pids": [group.pids[name] for name in group.agents if name in group.pids],
             "dropped_messages": group.registry.dropped_in_all(),
@@ -151,5 +197,7 @@ def describe_host(group: ProcessGroup, host: Entry) -> dict[str, Any]:
     }
 
 
-def run(plan: Plan, folder: RunFolder, progress: Progress, cluster: Cluster) -> Outcome:
-    return Coordinator(plan, folder, progress, cluster).run()
+def run(
+    plan: Plan, folder: RunFolder, progress: Progress, cluster: Cluster, waits: bool = False
+) -> Outcome:
+    return Coordinator(plan, folder, progress, cluster, waits).run()

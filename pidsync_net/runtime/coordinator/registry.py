@@ -3,7 +3,7 @@
 import hmac
 import secrets
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -61,6 +61,7 @@ class Registry:
         # Those that are owed an acknowledgement, or may need something sent again.
         self._unsettled: set[Entry] = set()
         self._dropped = 0
+        self._watched: dict[Any, Callable[[], None]] = {}
         # Two sockets, since a peer on a socket without CURVE may claim any user id.
         self._plain = self._router()
         self.local = wire.listen(self._plain)
@@ -68,6 +69,11 @@ class Registry:
     def open_to_hosts(self, site: Site, keyring: Keyring) -> Endpoint:
         self.authenticator = Authenticator(self._context, keyring.allowed)
         return wire.listen(self._router(), site, keyring.pair)
+
+    def watch(self, descriptor: int, call: Callable[[], None]) -> None:
+        """`receive` makes the call whenever there is something to read."""
+        self._watched[descriptor] = call
+        self._poller.register(descriptor, zmq.POLLIN)
 
     def add(self, role: str, name: str, key: str | None = None) -> Entry:
         self.entries[role, name] = Entry(role, name, key)
@@ -96,7 +102,13 @@ class Registry:
 
     def receive(self, wait_ms: int) -> Iterator[tuple[Entry, Message]]:
         """Well-formed messages from registered processes. All else is dropped and counted."""
-        for socket, _ in self._poller.poll(wait_ms):
+        # An operator's stop comes before all else.
+        for socket, _ in sorted(
+            self._poller.poll(wait_ms), key=lambda x: x[0] not in self._watched
+        ):
+            if socket in self._watched:
+                self._watched[socket]()
+                continue
             for route, frame, *extra in wire.waiting_frames(socket):
                 key = None if socket is self._plain else str(frame.get("User-Id"))
                 line, packet = (socket, route.bytes), wire.decode(frame.bytes)

@@ -20,7 +20,8 @@ from pidsync_net.scenario.times import format_seconds
 _MOST_LINKS_NAMED = 6
 
 
-def get_ready(group: ProcessGroup, configurator: Configurator) -> None:
+def start_processes(group: ProcessGroup, configurator: Configurator) -> None:
+    """Up to where each has its spec."""
     group.launch_all()
     _gather_hosts(group)
     _place_agents(group)
@@ -36,13 +37,17 @@ def get_ready(group: ProcessGroup, configurator: Configurator) -> None:
     configurator.configure_monitor()
     for name in group.agents:
         configurator.configure_agent(name)
+
+
+def get_ready(group: ProcessGroup, configurator: Configurator) -> None:
+    start_processes(group, configurator)
     with_plants = [group.agents[agent["name"]] for agent in group.plan.agents if agent["external"]]
     longest = max(group.timeouts.start, group.timeouts.link)
     wait_for(group, "loaded", with_plants, longest, partial(_slow_plants, configurator, longest))
     wait_for(
         group,
         "ready",
-        workers,
+        [group.monitor, *group.agents.values()],
         group.timeouts.link,
         lambda late: _dead_links(group, configurator, late),
     )
@@ -57,6 +62,13 @@ def _wait_for_pids(group: ProcessGroup) -> None:
             _raise_if_fatal(group, entry, message)
 
 
+def wait_for_go(group: ProcessGroup, has_go: Callable[[], bool]) -> None:
+    for entry in group.agents.values():
+        group.registry.send(entry, "wait")
+    while not has_go():
+        listen(group)
+
+
 def wait_for(
     group: ProcessGroup,
     kind: str,
@@ -69,11 +81,15 @@ def wait_for(
     while entries := [entry for entry in entries if kind not in entry.said]:
         if time.monotonic() > deadline:
             raise PidsyncError(explain(entries))
-        for entry, message in group.messages():
-            _raise_if_fatal(group, entry, message)
-        for entry in group.children:
-            if ending := group.ending_of(entry):
-                raise PidsyncError(f"{entry} {ending}")
+        listen(group)
+
+
+def listen(group: ProcessGroup) -> None:
+    for entry, message in group.messages():
+        _raise_if_fatal(group, entry, message)
+    for entry in group.children:
+        if ending := group.ending_of(entry):
+            raise PidsyncError(f"{entry} {ending}")
 
 
 def _gather_hosts(group: ProcessGroup) -> None:

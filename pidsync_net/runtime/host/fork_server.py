@@ -23,15 +23,16 @@ Prepare = Callable[[Any], Callable[[str], None]]
 
 _GRACE = 1.5
 _POLL = 0.05
+_AS_IN_PATHS = "surrogateescape"
 
 
 class _Channel:
     def __init__(self, connection: socket.socket) -> None:
         self.connection = connection
-        self._unpacker = msgpack.Unpacker()
+        self._unpacker = msgpack.Unpacker(unicode_errors=_AS_IN_PATHS)
 
     def send(self, *message: Any) -> None:
-        self.connection.sendall(msgpack.packb(message))
+        self.connection.sendall(msgpack.packb(message, unicode_errors=_AS_IN_PATHS))
 
     def receive(self) -> Iterator[list[Any]]:
         """What has arrived. Raises ConnectionError once the other end is closed."""

@@ -59,7 +59,7 @@ class Host:
             )
         self._descriptors = allow_descriptors(2**16)
         self._notices = SharedNotices()
-        self._ipc_folder = create_ipc_folder()
+        self._ipc_folder = locked[0] if (locked := create_ipc_folder()) else None
         self._server = ForkServer(
             partial(prepare_agents, self._notices, self._ipc_folder),
             self._notices.note_host_ended,

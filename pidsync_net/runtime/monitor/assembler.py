@@ -71,11 +71,14 @@ class Assembler:
     def have_all_ended(self) -> bool:
         return len(self._ended | self.absent) == len(self._received)
 
-    def finish(self) -> None:
+    def finish(self, was_stopped: bool = False) -> None:
         """Waits for nobody any more, so that all that was reported is kept.
 
         Agents that were all stopped together differ by a few ticks, and end at a common one.
         """
+        if was_stopped and self._ended:
+            self.absent |= set(range(len(self._received))) - self._ended
+            return
         lead = max(self._received) - self._available()
         if not self.have_all_ended() or lead > self._layout.report_ticks:
             self._patience = 0

@@ -1,8 +1,9 @@
 """The monitor's socket: takes each agent's reports once and in order, and confirms them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import msgpack
 import zmq
@@ -17,8 +18,18 @@ _CONFIRM_EVERY, _MOST_UNCONFIRMED = 0.5, 4
 
 
 class Intake:
-    def __init__(self, socket: Socket, tokens: Sequence[int], assembler: Assembler) -> None:
-        self.socket, self._assembler = socket, assembler
+    """`keep_notes` takes an agent, its life, and the notes of one report."""
+
+    def __init__(
+        self,
+        socket: Socket,
+        tokens: Sequence[int],
+        assembler: Assembler,
+        keep_notes: Callable[[int, int, list[Any]], None],
+    ) -> None:
+        self.socket, self._assembler, self._keep_notes = socket, assembler, keep_notes
+        # An agent's life counts its restarts. Once a checkpoint is out, earlier lives have no say.
+        self.lives = [0] * len(tokens)
         self.dropped = 0
         self._agent_of = {token: agent for agent, token in enumerate(tokens)}
         self.unheard = set(self._agent_of.values())
@@ -51,14 +62,18 @@ class Intake:
     def _take(self, route: bytes, frame: bytes, now: float) -> None:
         token, number, first_kept, *report = msgpack.unpackb(frame)
         agent = self._agent_of[token]
-        if not (type(number) is type(first_kept) is int and len(report) == 4):
+        if not (type(number) is type(first_kept) is int and len(report) == 6):
             raise ValueError
         if route not in self._channels:
             self._channels[route] = Channel()
         channel = self._channels[route]
         self._unconfirmed.add(route)
-        for each in channel.receive(Packet(number, 0, first_kept, report), now):
+        for *each, life, notes in channel.receive(Packet(number, 0, first_kept, report), now):
+            if life < self.lives[agent]:
+                continue
             self._assembler.add(agent, *each)
+            if notes:
+                self._keep_notes(agent, life, notes)
             self.unheard.discard(agent)
         if self._assembler.has_ended(agent) or channel.acks_owed >= _MOST_UNCONFIRMED:
             self._confirm(route)

@@ -14,6 +14,8 @@ import zmq
 from pidsync_net.errors import PidsyncError
 from pidsync_net.files.output import to_json, write_text
 from pidsync_net.processes import read_order
+from pidsync_net.results.changes import follow_changes
+from pidsync_net.results.journal import append_notes
 from pidsync_net.results.layout import SUMMARY, Layout
 from pidsync_net.results.outcome import Tally
 from pidsync_net.results.recorder import Recorder
@@ -22,6 +24,7 @@ from pidsync_net.runtime.monitor.intake import Intake
 from pidsync_net.runtime.transport import wire
 from pidsync_net.runtime.transport.authenticator import Authenticator
 from pidsync_net.runtime.transport.coordinator_client import CoordinatorClient, Stop
+from pidsync_net.runtime.transport.ipc_folder import remove_abandoned_ipc_folders
 from pidsync_net.runtime.transport.wire import Message, Socket
 
 # After a run breaks off, the agents' last reports get this long to arrive, in seconds.
@@ -35,7 +38,9 @@ class Monitor:
         self._summary_if_orphaned: dict[str, Any] | None = json.loads(spec["summary_if_orphaned"])
         self._assembler = Assembler(self._layout, spec["patience"])
         self._assembler.absent.update(spec["absent"])
-        self._intake = Intake(socket, spec["tokens"], self._assembler)
+        self._intake = Intake(socket, spec["tokens"], self._assembler, self._keep_notes)
+        self._was_stopped, self._revision = False, 0
+        follow_changes(self._folder, self._layout)
 
     def run(self) -> None:
         try:
@@ -43,8 +48,10 @@ class Monitor:
                 with contextlib.suppress(Stop):
                     self._follow(recorder)
                 self._drain()
-                self._assembler.finish()
+                self._assembler.finish(self._was_stopped)
                 self._record(recorder, including_partial=True)
+                if self._was_stopped:
+                    recorder.end_early()
                 findings = recorder.findings()
             if self._client.is_orphan():
                 self._write_summary(recorder.tally, findings)
@@ -83,14 +90,24 @@ class Monitor:
         return {"awaited": awaited, "dropped": self._intake.dropped}
 
     def _obey(self, message: Message) -> None:
-        if message["type"] == "absent":
+        if message["type"] == "end":
+            self._was_stopped = True
+        elif message["type"] == "absent":
             self._assembler.absent.add(message["agent"])
         elif message["type"] == "returning":
             self._assembler.absent.discard(agent := message["agent"])
+            self._intake.lives[agent] = message["life"]
             tick, state = self._assembler.checkpoints.get(agent, (0, None))
             self._client.send(
                 "checkpoint", agent=self._layout.agents[agent], tick=tick, state=state
             )
+
+    def _keep_notes(self, agent: int, life: int, notes: list[Any]) -> None:
+        append_notes(self._folder, agent, life, notes)
+        number = max((note[2] for note in notes if note[0] == "revised"), default=0)
+        if number > self._revision:
+            self._revision = number
+            follow_changes(self._folder, self._layout)
 
     def _drain(self) -> None:
         began = heard = time.monotonic()
@@ -142,3 +159,5 @@ def main() -> None:
             client.say_hello(problem=str(error))
         Monitor(client, socket).run()
     wire.close(context)
+    if client.is_orphan():
+        remove_abandoned_ipc_folders()  # The coordinator's, with its socket for commands.

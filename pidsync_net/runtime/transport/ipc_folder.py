@@ -1,4 +1,4 @@
-"""The owner-only folder for the Unix sockets between one host's agents.
+"""The owner-only folder for the Unix sockets between one host's agents, or for commands.
 
 The host and all that it forks hold a lock on it. So a folder that nobody has locked is left from
 processes that were all killed, and any later run may remove it.
@@ -14,15 +14,15 @@ from pathlib import Path
 _PREFIX = "pidsync-ipc-"
 
 
-def create_ipc_folder() -> str | None:
-    """Locked for as long as this process or one of its forks lives. None if it cannot be made."""
+def create_ipc_folder(parent: str | None = None) -> tuple[str, int] | None:
+    """Its path, and the descriptor that holds its lock. None if it cannot be made."""
     remove_abandoned_ipc_folders()
     draft = None
     try:
         # It gets its name once it is locked, or another run could take it for abandoned.
-        draft = Path(tempfile.mkdtemp(prefix="pidsync-"))
-        fcntl.flock(os.open(draft, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        return str(draft.rename(draft.with_name(draft.name.replace("pidsync-", _PREFIX))))
+        draft = Path(tempfile.mkdtemp(prefix="pidsync-", dir=parent))
+        fcntl.flock(lock := os.open(draft, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return str(draft.rename(draft.with_name(draft.name.replace("pidsync-", _PREFIX)))), lock
     except OSError:
         remove_ipc_folder(draft)
         return None

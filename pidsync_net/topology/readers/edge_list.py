@@ -1,92 +1,97 @@
 """Edge lists: two agents to a row, and perhaps a weight."""
 
 import re
+from collections.abc import Iterable
 
-from pidsync_net.errors import InputError, excerpt, located, suggestion
+from pidsync_net.errors import InputError, excerpt, located
 from pidsync_net.files.table import Row, is_number, without_empty_lines
-from pidsync_net.topology.graph import Graph, NamedEdge, build_graph, named_edge
+from pidsync_net.topology.graph import Graph, NamedEdge, named_edge
+from pidsync_net.topology.readers.count_line import without_counts
+from pidsync_net.topology.readers.doubts import check_columns
+from pidsync_net.topology.readers.header import (
+    MOST_HEADING_ROWS,
+    Listed,
+    header_position,
+    under_header,
+    used_columns,
+)
 from pidsync_net.topology.readers.reading import Reading
 
-_FROM = re.compile(r"from|source|src|start|tail|(node|agent|vertex|endnodes)[ _]?(1|a|i)", re.I)
-_TO = re.compile(r"to|target|dst|dest|end|head|(node|agent|vertex|endnodes)[ _]?(2|b|j)", re.I)
-_WEIGHT = re.compile(r"weights?|w", re.I)
-_MOST_HEADING_ROWS = 5
+# As numpy and pandas write whole numbers from an array of floats.
+_WHOLE_FLOAT = re.compile(r"-?\d{1,15}(\.\d*([eE][+-]\d\d)?)?", re.ASCII)
+_BRACKET = re.compile(r"[\[\](){}]")
 
 
-def graph_of_edge_list(rows: list[Row], reading: Reading) -> Graph:
-    edges = (_edge(row, reading.signed) for row in _body(rows, reading))
-    return build_graph(edges, reading.notices, bool(reading.directed))
-
-
-def header_position(rows: list[Row]) -> int | None:
-    """Of a row that calls one column the source, and another the target."""
-    for position, row in enumerate(rows[:_MOST_HEADING_ROWS]):
-        first, second, weight = (_column(row, title) for title in (_FROM, _TO, _WEIGHT))
-        if first is not None and second is not None:
-            # Agents called agent1 and agent2 come up again below, and titles do not.
-            titles = {row.cells[first], row.cells[second]}
-            others = (other for other in rows if other.cells != row.cells)
-            if all(titles.isdisjoint(other.cells) for other in others) and len(rows) > 1:
-                return position
-        elif weight is not None and (first, second) != (None, None):
-            raise InputError(f"line {row.line}: the header needs both a source and a target.")
-    return None
-
-
-def _body(rows: list[Row], reading: Reading) -> list[Row]:
-    """The rows under any title and header, with their cells in the usual order."""
+def graph_of_edge_list(rows: list[Row], reading: Reading, is_directed: bool = False) -> Graph:
+    """`is_directed` is what the file says of itself, outside the rows."""
+    nodes: list[str] = []
     if (position := header_position(rows)) is not None:
-        header, body = rows[position], rows[position + 1 :]
-        columns = [_column(header, _FROM), _column(header, _TO), _weight_column(header, reading)]
-        # R writes row labels with no header above them.
-        labels = all(len(below.cells) == len(header.cells) + 1 for below in body)
-        return [_select(row, [labels + k for k in columns if k is not None]) for row in body]
-    if reading.weight:
+        _require_titles(rows[:position], rows[position])
+        body, one_way = under_header(rows[position], rows[position + 1 :], reading)
+        body = _with_whole_names(body)
+    elif reading.weight:
         raise InputError("the key `weight` needs a header. Add one, as in source,target,weight.")
-    for _ in range(_MOST_HEADING_ROWS):
+    else:
+        body, nodes = without_counts(_without_heading(rows, reading), reading)
+        body, one_way = _with_whole_names(body), None
+        _refuse_brackets(body)
+        check_columns(body, reading.notices)
+    unstated = True if is_directed else None
+    one_way = [unstated if x is None else x for x in one_way or [None] * len(body)]
+    return graph_of_rows(Listed(body, one_way), reading, nodes)
+
+
+def graph_of_rows(listed: Listed, reading: Reading, nodes: Iterable[str] = ()) -> Graph:
+    """An edge that does not say is one-way only if the key `directed` is set."""
+    edges: tuple[list[NamedEdge], list[NamedEdge]] = [], []
+    for row, one_way in zip(listed.rows, listed.one_way or [None] * len(listed.rows), strict=True):
+        is_one_way = reading.directed if one_way is None else one_way
+        edges[0 if is_one_way else 1].append(_edge(row, reading.signed))
+    return reading.graph(nodes, *edges)
+
+
+def _require_titles(above: list[Row], header: Row) -> None:
+    for row in above:
+        if len(row.cells) > 1 and all(map(is_number, row.cells[:2])):
+            raise InputError(
+                f"line {row.line}: these numbers stand above the header of line {header.line}. "
+                "Move them below it, or remove them."
+            )
+
+
+def _without_heading(rows: list[Row], reading: Reading) -> list[Row]:
+    if rows and [cell.lower() for cell in rows[0].cells[:2]] == ["id", "label"]:
+        raise InputError(
+            f"line {rows[0].line}: this is a table of nodes, as Gephi exports it. Give the table "
+            "of edges."
+        )
+    for _ in range(MOST_HEADING_ROWS):
         has_labels = bool(rows) and not rows[0].cells[0] and bool(rows[-1].cells[0])
         if len(rows) < 2 or not (has_labels or _is_heading(rows)):
             break
-        reading.notices.append(f"Line {rows[0].line} of the edge list was taken as a header.")
+        line, titles = rows[0].line, rows[0].cells[has_labels:]
         rows = without_empty_lines([row._replace(cells=row.cells[has_labels:]) for row in rows[1:]])
+        notice = f"Line {line} of the edge list was taken as a header"
+        if len(titles) == 3 and {len(row.cells) for row in rows} == {3} and not _is_heading(rows):
+            used = used_columns(titles)
+            first, second, *weight = (excerpt(titles[k]) for k in used)
+            notice += f": edges go from {first} to {second}, with weights {''.join(weight) or 1}"
+            rows = [row._replace(cells=[row.cells[k] for k in used]) for row in rows]
+        reading.notices.append(notice + ".")
         if has_labels:
             break
     return rows
 
 
-def _weight_column(header: Row, reading: Reading) -> int | None:
-    if reading.weight is None:
-        if (column := _column(header, _WEIGHT)) is None and len(
-            list(filter(None, header.cells))
-        ) > 2:
-            reading.notices.append(
-                f"No column on line {header.line} is called 'weight': weights are 1. The key "
-                "`weight` names another column."
-            )
-        return column
-    if reading.weight not in header.cells:
-        raise InputError(
-            f"line {header.line}: no column is called '{reading.weight}'. "
-            + suggestion(reading.weight, header.cells)
-        )
-    return header.cells.index(reading.weight)
-
-
-def _column(header: Row, title: re.Pattern[str]) -> int | None:
-    return next((at for at, cell in enumerate(header.cells) if title.fullmatch(cell)), None)
-
-
-def _select(row: Row, columns: list[int]) -> Row:
-    return row._replace(cells=[row.cells[column] for column in columns if column < len(row.cells)])
-
-
 def _is_heading(rows: list[Row]) -> bool:
     """Whether the first row is words that name no agent, in a form that the edges do not have."""
     first, rest = rows[0].cells, [row.cells for row in rows[1:]]
-    if len(rest[-1]) not in (2, 3):
+    if not rest or len(rest[-1]) not in (2, 3):
         return False
     words = {cell for cell in first if not is_number(cell)}
     if not words or (len(first) in (2, 3) and is_number(first[-1]) and len(words) < 2):
+        return False
+    if len(first) == 3 and all(map(is_number, first[:2])):
         return False
     names = {cell for cells in rest for cell in cells[:2]}
     if not words.isdisjoint(names):
@@ -98,11 +103,46 @@ def _is_heading(rows: list[Row]) -> bool:
     return True
 
 
+def _with_whole_names(rows: list[Row]) -> list[Row]:
+    """1, 1.0 and 1.0e+00 are one agent, unless another is called 1.5 or by a word."""
+    names = {cell for row in rows for cell in row.cells[:2]}
+    if not any("." in name for name in names) or not all(
+        _WHOLE_FLOAT.fullmatch(name) and float(name).is_integer() for name in names
+    ):
+        return rows
+    plain = {name: str(int(float(name))) if "." in name else name for name in names}
+    return [
+        row._replace(cells=[*map(plain.__getitem__, row.cells[:2]), *row.cells[2:]]) for row in rows
+    ]
+
+
+def _refuse_brackets(rows: list[Row]) -> None:
+    """A name with half a pair is a piece of some program's notation."""
+    for row in rows:
+        for name in row.cells[:2]:
+            if _BRACKET.search(name) and any(
+                name.count(opening) != name.count(closing)
+                or name.find(closing) < name.find(opening)
+                for opening, closing in ("[]", "()", "{}")
+            ):
+                raise InputError(
+                    f"line {row.line}: {excerpt(name)} has half a pair of brackets. Remove the "
+                    "brackets. If it is a name, add the header source,target."
+                )
+
+
 def _edge(row: Row, signed: bool) -> NamedEdge:
     if len(row.cells) not in (2, 3):
         raise InputError(
             f"line {row.line}: {excerpt(row.cells)} is not an edge. Write two agents to a line, "
             "and perhaps a weight: 1 2 0.5. Put names with spaces in double quotes."
+            + " With more columns, add a header such as id,source,target,weight."
+            * (len(row.cells) > 3)
+        )
+    if len(row.cells) == 3 and not is_number(row.cells[2]):
+        raise InputError(
+            f"line {row.line}: {excerpt(row.cells[2])} is not a number. Write a weight like 0.5 or "
+            "1e-3, or name the columns in a header such as id,source,target."
         )
     weight = row.number(2) if len(row.cells) == 3 else 1.0
     with located(f"line {row.line}"):

@@ -18,17 +18,22 @@ def read_gml(text: str, reading: Reading) -> Graph:
     for path, line, values in _lists(text):
         if path == ("graph", "node"):
             label = values.get("label", values.get("name"))
-            listing.add_node(f"line {line}", values.get("id"), label)
+            add = listing.add_group if _is_true(values.get("isgroup")) else listing.add_node
+            add(f"line {line}", values.get("id"), label)
         elif path == ("graph", "edge"):
             edges.append((f"line {line}", values))
         elif path == ("graph",):
             graphs.append(values)
     if len(graphs) != 1:
         raise InputError(f"it holds {len(graphs)} lists called `graph`. Give it exactly one.")
-    directed = str(graphs[0].get("directed")).lower() in ("1", "true")
     for place, values in edges:
+        directed = _is_true(graphs[0].get("directed")) or _is_true(values.get("directed"))
         listing.add_edge(place, values.get("source"), values.get("target"), values, directed)
     return listing.graph()
+
+
+def _is_true(value: object) -> bool:
+    return str(value).lower() in ("1", "true")
 
 
 def _lists(text: str) -> Iterator[tuple[tuple[str, ...], int, Attributes]]:

@@ -2,9 +2,12 @@
 
 from xml.parsers import expat
 
-from pidsync_net.errors import InputError
+from pidsync_net.errors import InputError, excerpt
 from pidsync_net.topology.graph import Graph
 from pidsync_net.topology.readers.reading import FORMATS, Attributes, Listing, Reading
+
+# yEd's mark of a node that holds others. Any node with a graph inside gets it too.
+_GROUP = "yfiles.foldertype"
 
 
 def read_graphml(text: str, reading: Reading) -> Graph:
@@ -44,12 +47,17 @@ class _Walk:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag, place = tag.rpartition(":")[2], f"line {self._parser.CurrentLineNumber}"
         if not self._open and tag != "graphml":
-            raise InputError(f"this is XML, but not GraphML. {FORMATS}")
+            kind = "GEXF" if tag == "gexf" else f"XML that begins with {excerpt(tag)}"
+            raise InputError(f"this is {kind}, and not GraphML. {FORMATS}")
         self._graphs += tag == "graph" and len(self._open) == 1
         if tag == "hyperedge" or self._graphs > 1:
             raise InputError(
                 f"{place}: the file must hold one graph, with no hyperedges. Split it."
             )
+        if tag == "locator":
+            raise InputError(f"{place}: this refers to another file. Export the graph as one.")
+        if tag == "graph" and self._open[-1][0] == "node":
+            self._open[-1][2][_GROUP] = "group"
         if tag == "key":
             self._key_names[attributes.get("id", "")] = attributes.get(
                 "attr.name", attributes.get("id", "")
@@ -63,14 +71,15 @@ class _Walk:
         if tag == "data" and text:
             key = attributes.get("key", "")
             self._open[-1][3][self._key_names.get(key, key)] = text
-        elif tag == "NodeLabel" and len(self._open) > 3:  # As yEd writes a label.
+        elif tag in ("NodeLabel", "EdgeLabel") and len(self._open) > 3:  # As yEd writes a label.
             self._open[-3][3].setdefault("label", text)
         elif tag == "default" and self._open[-1][0] == "key":
             declared = self._open[-1][2]
             if declared.get("for", "all") in ("edge", "all"):
                 self._edge_defaults[self._key_names[declared.get("id", "")]] = text
         elif tag == "node":
-            self.listing.add_node(place, attributes.get("id"), data.get("label", data.get("name")))
+            add = self.listing.add_group if _GROUP in attributes else self.listing.add_node
+            add(place, attributes.get("id"), data.get("label", data.get("name")))
         elif tag == "edge":
             by_default = self._open[-1][2].get("edgedefault") == "directed"
             directed = attributes.get("directed", str(by_default)).lower() in ("true", "1")

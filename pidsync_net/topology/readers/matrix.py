@@ -1,6 +1,7 @@
 """Adjacency and Laplacian matrices. Entry (i, j) is the weight with which i hears j."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def graph_of_matrix(matrix: Any, names: Sequence[str] | None, reading: Reading) 
     count = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
     require_within_limits(size, (count - size) // 2)
     names = names or [str(number) for number in range(1, size + 1)]
-    entries = sparse.coo_array(matrix.astype(float))
+    with np.errstate(all="ignore"):
+        entries = sparse.coo_array(matrix.astype(float))
     entries.sum_duplicates()
     entries.eliminate_zeros()
     _refuse(entries, ~(abs(entries.data) < 1e100), names, "Give a finite number, or 0 for no edge.")
@@ -45,7 +47,30 @@ def graph_of_matrix(matrix: Any, names: Sequence[str] | None, reading: Reading) 
         )
         if i >= j or not is_symmetric
     ]
-    return reading.graph(names, *(([], edges) if is_symmetric else (edges, [])))
+    if is_symmetric:
+        return reading.graph(names, [], edges)
+    if reading.transpose is None and reading.directed is not False:
+        reading.notices.append(
+            "The matrix is not symmetric, so the graph is directed: entry (i, j) is the weight "
+            "with which i hears j. networkx and MATLAB write the transpose. For theirs, "
+            f"{setting('transpose', 'true', '--transpose')}; transpose = false confirms ours. "
+            "directed = false ignores the directions."
+        )
+        reading = replace(reading, directed=True)
+    return reading.graph(names, edges, [])
+
+
+def may_be_edges(square: np.ndarray) -> bool:
+    """Whether the rows of a small matrix would also do as edges, and its diagonal as names."""
+    ends = square[:, :2]
+    return bool(
+        len(square) in (2, 3)
+        and square.diagonal().any()
+        and (square > 1).any()
+        and (ends >= 0).all()
+        and (np.trunc(ends) == ends).all()
+        and square[:, 2:].all()
+    )
 
 
 def _check_laplacian(entries: sparse.coo_array, names: Sequence[str], reading: Reading) -> None:

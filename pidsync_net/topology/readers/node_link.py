@@ -27,13 +27,16 @@ def read_node_link(text: str, reading: Reading) -> Graph:
     )
     for index, node in enumerate(nodes):
         node = node if isinstance(node, dict) else {"id": node}
-        identity = index if by_place else node.get("id", node.get("name"))
+        identity = index if by_place else node.get("id", node.get("key", node.get("name")))
         listing.add_node(f"nodes[{index}]", identity, node.get("label", node.get("name")))
-    directed = document.get("directed") in (True, "true")
+    options = document.get("options")  # As graphology has it.
+    directed = document.get("directed") in (True, "true") or (
+        isinstance(options, dict) and options.get("type") == "directed"
+    )
     for index, entry in enumerate(document[key]):
         edge = _edge(entry, place := f"{key}[{index}]")
         ends = edge.get("source", edge.get("from")), edge.get("target", edge.get("to"))
-        listing.add_edge(place, *ends, edge, directed)
+        listing.add_edge(place, *ends, edge, directed or edge.get("directed") is True)
     return listing.graph()
 
 
@@ -44,4 +47,5 @@ def _edge(entry: Any, place: str) -> dict[str, Any]:
         raise InputError(
             f'{place}: {excerpt(entry)} is no edge. Write {{"source": 1, "target": 2}}.'
         )
-    return entry
+    nested = (entry.get(key) for key in ("data", "attributes", "metadata"))
+    return next((inner | entry for inner in nested if isinstance(inner, dict)), entry)

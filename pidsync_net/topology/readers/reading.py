@@ -1,9 +1,9 @@
 """How a graph file is to be read, and what all its formats come down to."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from pidsync_net.errors import InputError, excerpt, located
+from pidsync_net.errors import InputError, excerpt, listing, located
 from pidsync_net.files.table import is_number
 from pidsync_net.topology.graph import (
     Graph,
@@ -17,8 +17,9 @@ from pidsync_net.topology.graph import (
 Attributes = dict[str, object]
 FORMATS = (
     "Save the graph as an edge list, an adjacency or Laplacian matrix (CSV, text, .npy, .mat, "
-    ".xlsx), GraphML, GML, or node-link JSON."
+    ".xlsx), Matrix Market, Pajek, GraphML, GML, or node-link JSON."
 )
+_LIKE_WEIGHTS = ("value", "w", "weights", "strength", "label")
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,19 @@ class Reading:
     """The keys of [network] that steer a reader. None leaves the choice to the file."""
 
     directed: bool | None = None
-    transpose: bool = False
+    transpose: bool | None = None
     format: str | None = None
     variable: str | None = None
     sheet: str | None = None
     weight: str | None = None
-    names: str = "id"
+    names: str | None = None
     # Whether weights may be negative.
     signed: bool = False
     notices: list[str] = field(default_factory=list)
+
+    def as_edges(self) -> "Reading":
+        """For a source that lists edges, unless the key `format` says otherwise."""
+        return replace(self, format=self.format or "edges")
 
     def graph(
         self, nodes: Iterable[str], one_way: list[NamedEdge], two_way: list[NamedEdge]
@@ -62,33 +67,45 @@ class Listing:
         self._reading, self._weight = reading, (reading.weight or "weight").lower()
         self._labels: dict[str, object] = {}
         self._edges: list[tuple[str, NamedEdge, bool]] = []
-        self._has_weights = self._has_values = False
+        self._groups: dict[str, str] = {}
+        self._has_weights = False
+        self._like_weights: str | None = None
 
     def add_node(self, place: str, identity: object, label: object) -> None:
         with located(place):
-            if (name := _name(identity, "id")) in self._labels:
+            if (name := node_name(identity, "id")) in self._labels:
                 raise InputError(f"two nodes have the id '{name}'. Give each its own.")
         self._labels[name] = label
         require_within_limits(len(self._labels), 0)
+
+    def add_group(self, place: str, identity: object, label: object) -> None:
+        """A node that holds others. It is an agent only if an edge ends at it."""
+        self.add_node(place, identity, label)
+        self._groups[node_name(identity, "id")] = place
 
     def add_edge(
         self, place: str, source: object, target: object, attributes: Attributes, directed: bool
     ) -> None:
         known = {key.lower(): value for key, value in attributes.items()}
         self._has_weights |= self._weight in known
-        self._has_values |= "value" in known
+        if not (self._has_weights or self._like_weights):
+            self._like_weights = next((x for x in _LIKE_WEIGHTS if _is_value(known.get(x))), None)
         weight = known.get(self._weight, 1.0)
         if isinstance(weight, str) and is_number(weight.strip()) and "," not in weight:
             weight = float(weight)
         with located(place):
             edge = named_edge(
-                _name(source, "source"), _name(target, "target"), weight, self._reading.signed
+                node_name(source, "source"),
+                node_name(target, "target"),
+                weight,
+                self._reading.signed,
             )
         self._edges.append((place, edge, directed))
         require_within_limits(0, len(self._edges) // 2)  # Each may be listed both ways.
 
     def graph(self) -> Graph:
         self._check_weights()
+        self._drop_groups()
         names = self._names()
         edges: tuple[list[NamedEdge], list[NamedEdge]] = [], []
         for place, (source, target, weight), directed in self._edges:
@@ -103,9 +120,19 @@ class Listing:
     def _check_weights(self) -> None:
         if self._reading.weight and not self._has_weights:
             raise InputError(f"no edge has a '{self._reading.weight}'. Correct the key `weight`.")
-        if self._has_values and not self._has_weights:
-            cure = setting("weight", '"value"')
+        if self._like_weights and not self._has_weights:
+            cure = setting("weight", f'"{self._like_weights}"')
             self._reading.notices.append(f"Weights are 1. To use the edges' values, {cure}.")
+
+    def _drop_groups(self) -> None:
+        ends = {end for _, edge, _ in self._edges for end in edge[:2]} if self._groups else set()
+        for name in self._groups.keys() - ends:
+            del self._labels[name]
+        if linked := [name for name in self._groups if name in ends]:
+            self._reading.notices.append(
+                f"Edges end at the group(s) {listing(linked)}, so each is an agent of its own, "
+                "apart from its members. To link the members, draw the edges to them."
+            )
 
     def _names(self) -> dict[str, str]:
         labels = [str(label) for label in self._labels.values() if label is not None]
@@ -128,7 +155,11 @@ class Listing:
         return {name: name for name in self._labels}
 
 
-def _name(value: object, role: str) -> str:
+def _is_value(value: object) -> bool:
+    return isinstance(value, int | float | str) and is_number(str(value).strip())
+
+
+def node_name(value: object, role: str) -> str:
     if value is None:
         raise InputError(f"its `{role}` is missing. Add it.")
     if isinstance(value, dict):

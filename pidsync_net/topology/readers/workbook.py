@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -14,17 +15,22 @@ from pidsync_net.topology.graph import Graph
 from pidsync_net.topology.readers.reading import FORMATS, Reading, setting
 from pidsync_net.topology.readers.table import graph_of_table
 
+# A library that writes formulas cannot calculate them. It stores 0 or nothing, and asks for this.
+_TO_CALCULATE = re.compile(rb"""(fullCalcOnLoad=["'](1|true)|calcCompleted=["'](0|false))""")
+_CALCULATE = "Open the workbook in a spreadsheet program, recalculate it, and save it."
+
 
 def read_workbook(data: bytes, reading: Reading) -> Graph:
     from openpyxl import load_workbook
 
     try:
-        _check_archive(zipfile.ZipFile(io.BytesIO(data)))
+        _check_archive(archive := zipfile.ZipFile(io.BytesIO(data)))
+        is_stale = bool(_TO_CALCULATE.search(archive.read("xl/workbook.xml")))
         with warnings.catch_warnings(action="ignore"):
             books = [load_workbook(io.BytesIO(data), True, data_only=x) for x in (True, False)]
-            name = _chosen_sheet(books[0], reading)
+            name = _chosen_sheet(books[1], reading)
             with located(f"sheet {name}"):
-                rows = rows_of_values(_cells(books[0][name], books[1][name]))
+                rows = rows_of_values(_cells(books[0][name], books[1][name], is_stale, reading))
     except InputError:
         raise
     except Exception as error:  # The archive, its XML and openpyxl each have their own.
@@ -66,17 +72,29 @@ def _values(sheet: Any) -> Iterator[tuple[object, ...]]:
     yield from sheet.iter_rows(values_only=True)
 
 
-def _cells(results: Any, formulas: Any) -> Iterator[tuple[int, tuple[object, ...]]]:
+def _cells(
+    results: Any, formulas: Any, is_stale: bool, reading: Reading
+) -> Iterator[tuple[int, tuple[object, ...]]]:
+    from openpyxl.utils import get_column_letter
+
+    zero, has_results = None, False
     for line, (row, written) in enumerate(zip(_values(results), _values(formulas), strict=True), 1):
-        for value, formula in zip(row, written, strict=True):
-            if value is None and formula is not None and '""' not in str(formula):
-                raise InputError(
-                    f"line {line}: a formula has no stored result. Open the workbook in a "
-                    "spreadsheet program, and save it."
-                )
+        for column, (value, formula) in enumerate(zip(row, written, strict=True), 1):
+            if value != formula:
+                cell = f"{get_column_letter(column)}{line}"
+                if value is None and (is_stale or '""' not in str(formula)):
+                    raise InputError(f"cell {cell}: its formula has no stored result. {_CALCULATE}")
+                zero = zero or (cell if value == 0 else None)
+                has_results |= value != 0
             if isinstance(value, datetime.date) and sum(x is not None for x in row) > 1:
                 raise InputError(
                     f"line {line}: a cell has become the date {value:%Y-%m-%d}. Format it as a "
                     "number or as text, and type it again."
                 )
         yield line, row
+    if zero and is_stale and not has_results:
+        raise InputError(f"cell {zero}: its formula was never calculated. {_CALCULATE}")
+    if zero and is_stale:
+        reading.notices.append(
+            f"The formula in cell {zero} gives 0, but may never have been calculated. {_CALCULATE}"
+        )

@@ -1,6 +1,9 @@
 import json
+import os
+import re
 import sys
 import tracemalloc
+from itertools import pairwise
 from pathlib import Path
 
 import jsonschema
@@ -9,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 import pytest
-from helpers import invoke, manual, pidsync, recorded, strict_json, write_scenario
+from helpers import ROOT, invoke, manual, pidsync, recorded, strict_json, write_scenario
 from mcap.reader import make_reader
 from scipy.io import loadmat
 
@@ -163,3 +166,49 @@ def test_a_missing_extra_is_named_with_its_command(monkeypatch):
         in pidsync("export", "r", "r.mcap", exit_code=2)["reason"]
     )
     assert not list(Path().glob("*.mcap"))
+
+
+def test_mat_names_are_whole_in_an_encoding_that_octave_counts_right():
+    names = ["a😀", "é1", "é2", "机器"]
+    network = {"edges": [list(pair) for pair in pairwise(names)]}
+    pidsync("simulate", write_scenario(network=network, duration=0.1), "--out=r")
+    pidsync("export", "r", "r.mat")
+    assert list(loadmat("r.mat", simplify_cells=True)["agents"]) == names
+    assert "é1".encode("utf-16-le") in Path("r.mat").read_bytes()
+
+
+def test_beyond_mcap_s_channels_the_edges_share_a_topic(monkeypatch):
+    monkeypatch.setattr("pidsync_net.results.exports.messages._MOST_CHANNELS", 9)
+    law = {"edge": "c*(n1 - m1)", "edge_states": {"c": {"initial": 2, "rate": 0}}, "input": "s1"}
+    pidsync("simulate", write_scenario(law=law, duration=0.01), "--out=r")
+    pidsync("export", "r", "r.mcap")
+    with Path("r.mcap").open("rb") as file:
+        said = [(x.topic, json.loads(m.data)) for _, x, m in make_reader(file).iter_messages()]
+    assert {topic for topic, _ in said} == {"/edges", "/error", *(f"/agents/{k}" for k in "1234")}
+    assert ("/edges", {"t": 0, "source": "4", "agent": "1", "c": 2}) in said
+
+
+def test_names_that_are_no_utf_8_work_everywhere():
+    folder = Path(os.fsdecode(b"caf\xe9"))
+    folder.mkdir()
+    out, path = folder / folder, write_scenario(folder / f"{folder}.toml", duration=0.1)
+    assert pidsync("run", path, "--out", out)["status"] == "finished"
+    for suffix in FORMATS:
+        assert pidsync("export", out, f"{out}.{suffix}")["rows"] == 44
+    assert pidsync("report", out, pidsync("replay", out)["out"])["figures"]
+    for option in (10**23, str(folder)):
+        reason = pidsync("run", path, f"--set=agent.plant_options.a={option}", exit_code=2)[
+            "reason"
+        ]
+        assert "agent.plant_options" in reason
+
+
+def test_the_manual_s_arrow_snippet_reads_a_run_that_was_cut_short():
+    (snippet,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/results.md").read_text(), re.S)
+    pidsync("simulate", write_scenario(duration=6), "--out=first")
+    whole, file = recorded("first").error, Path("first/samples.arrows")
+    data = file.read_bytes()
+    for size, ticks in ((len(data), 601), (len(data) - 30, 512), (len(data) // 2, 256)):
+        file.write_bytes(data[:size])
+        exec(snippet, names := {})
+        np.testing.assert_array_equal(names["error"], whole[:ticks])

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -31,3 +32,17 @@ def page():
         yield page
         browser.close()
     assert problems == []
+
+
+@pytest.fixture
+def console_run(live_run):
+    """A run with `address` for its console, and `watch_address` for the page that only shows."""
+
+    def start(*arguments, **tables):
+        run = live_run("--dashboard", *arguments, wait=False, **tables)
+        printed = (x[0] for line in run.command.stderr if (x := re.search(r"http://\S+", line)))
+        run.address, run.watch_address = next(printed), next(printed)
+        run.family += run.family[0].children()
+        return run
+
+    return start

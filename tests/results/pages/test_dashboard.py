@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import HOSTILE, pidsync, recorded, samples_file, scenario_of, write_scenario
+from helpers import HOSTILE, launch, pidsync, recorded, samples_file, scenario_of, write_scenario
 
 from pidsync_net.results.pages.feed import Feed
 from pidsync_net.results.recording import open_recording
@@ -23,10 +23,6 @@ FLEET = {
     "link": {"expiry": 0.5, "override": [{"from": 1, "to": 2, "loss": 0.3}]},
     "event": [{"at": 1, "action": "down", "between": [1, HOSTILE]}],
 }
-
-
-def address_of(run):
-    return next(x[0] for line in run.command.stderr if (x := re.search(r"http://\S+", line)))
 
 
 def inked_share(page, selector):
@@ -46,12 +42,14 @@ def fetch(address):
         return x.read()
 
 
-def test_the_page_follows_a_fleet_to_its_end(live_run, page):
-    run = live_run("--dashboard", wait=False, **FLEET)
-    page.goto(address_of(run))
+def test_the_page_follows_a_fleet_to_its_end(console_run, page):
+    run = console_run(**FLEET)
+    page.goto(run.watch_address)
     page.get_by_text("3 healthy, 1 lossy, 2 silent").wait_for()
     assert f"t = 1 s: links between 1 and {HOSTILE}: down" in page.inner_text("#events")
     assert HOSTILE in page.inner_text("#states")
+    page.get_by_text(f"Cut: 1–{HOSTILE}.").wait_for()
+    assert page.locator("button:visible, input:visible").count() == 0
     for picture in ("#decay canvas", "#states canvas", "#network", "#top"):
         assert inked_share(page, picture) > 0.002
     run.command.send_signal(signal.SIGINT)
@@ -61,27 +59,39 @@ def test_the_page_follows_a_fleet_to_its_end(live_run, page):
     assert float(shown) == pytest.approx(summary["final_error"], rel=0.01)
 
 
-def test_it_is_on_loopback_behind_a_secret_and_ends_with_a_killed_run(live_run):
-    run = live_run("--dashboard")
-    address = address_of(run)
+def test_it_is_on_loopback_behind_a_secret_and_ends_with_a_killed_run(console_run):
+    run = console_run()
+    run.wait_until_recording()
+    address = run.address
     listening = [x for x in run.child("pages.server").net_connections() if x.status == "LISTEN"]
     assert [each.laddr.ip for each in listening] == ["127.0.0.1"]
     assert json.loads(fetch(address + "setup"))["agents"] == ["1", "2", "3", "4"]
-    for path, status in ((address.rsplit("/", 2)[0] + "/setup", 403), (address + "run.json", 404)):
+    for path, status in ((address.rsplit("/", 3)[0] + "/setup", 403), (address + "run.json", 404)):
         with pytest.raises(urllib.error.HTTPError, match=str(status)):
             fetch(path)
     run.command.kill()
     run.wait_until_gone(10)
 
 
-def test_a_frozen_dashboard_does_not_hold_up_the_run_or_change_it(live_run):
-    run = live_run("--dashboard", wait=False, duration=20)
-    address_of(run)
+def test_a_frozen_dashboard_does_not_hold_up_the_run_or_change_it(console_run):
+    run = console_run(duration=20)
     (server := run.child("pages.server")).suspend()
-    run.family.append(server)
     code, summary = run.result()
     assert (code, psutil.pid_exists(server.pid)) == (0, False)
     assert samples_file(summary) == samples_file(pidsync("simulate", "live0.toml"))
+
+
+def test_a_simulation_gets_no_token_and_no_controls():
+    with launch("simulate", write_scenario(duration=100_000), "--dashboard") as command:
+        try:
+            address = next(
+                x[1] for line in command.stderr if (x := re.search(r"(http://\S+)", line))
+            )
+            setup = json.loads(fetch(address + "setup"))
+        finally:
+            command.kill()
+    assert address.count("/") == 4
+    assert not (setup["may_command"] or setup["has_status"])
 
 
 def test_a_port_that_is_taken_is_named_before_anything_starts():

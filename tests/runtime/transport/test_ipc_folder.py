@@ -27,12 +27,13 @@ def listens_on_tcp(agent):
 
 def test_the_sockets_are_in_a_folder_for_the_owner_alone(live_run, temporary):
     run = live_run()
-    (folder,) = temporary.iterdir()
-    assert stat.S_IMODE(folder.stat().st_mode) == 0o700
-    assert [path.is_socket() for path in folder.iterdir()] == [True] * 4
+    folders = list(temporary.iterdir())
+    assert [stat.S_IMODE(folder.stat().st_mode) for folder in folders] == [0o700] * 2
+    # One for each agent, and one for commands.
+    assert [path.is_socket() for path in temporary.glob("*/*")] == [True] * 5
     assert not any(map(listens_on_tcp, run.agents.values()))
     remove_abandoned_ipc_folders()
-    assert folder.exists()
+    assert all(folder.exists() for folder in folders)
 
 
 def test_a_finished_run_leaves_nothing(temporary):

@@ -4,8 +4,15 @@
 const POLL_MS = 200;
 const CHART_HEIGHT = 290;
 const FIRST_STATE = 3; // In a row, after t, the error and the largest input.
+const MOST_CUTS_NAMED = 6;
+const STATES = { waiting: ["waiting for go", "paused"], held: ["held", "paused"], silent: ["the run does not answer", "bad"] };
 const byId = (id) => document.getElementById(id);
 const brief = (value) => (value === null || value === undefined ? "–" : value.toPrecision(3));
+
+// A screen reader announces every write to a live region, even of the same text.
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
 
 async function ask(path) {
   const response = await fetch(path);
@@ -13,17 +20,19 @@ async function ask(path) {
   return response.json();
 }
 
-function chart(id, series, options) {
+function chart(id, series, options, state) {
   const holder = byId(id), size = () => ({ width: holder.clientWidth, height: CHART_HEIGHT });
   const lines = series.map((line) => ({ pxAlign: 0, points: { show: false }, value: (_, x) => brief(x), ...line }));
   const time = { label: "t (s)", value: (_, x) => (x === null ? "–" : x.toFixed(2)) };
-  const plot = new uPlot({ ...size(), pxAlign: 0, series: [time, ...lines], ...options }, [[], ...lines.map(() => [])], holder);
+  const hooks = { draw: [(plot) => drawMarks(plot, state())] };
+  const plot = new uPlot({ ...size(), pxAlign: 0, series: [time, ...lines], hooks, ...options },
+                         [[], ...lines.map(() => [])], holder);
   new ResizeObserver(() => plot.setSize(size())).observe(holder);
   return plot;
 }
 
 // Drawn as exponents on a linear scale, since an error can span hundreds of decades.
-function decayChart() {
+function decayChart(state) {
   const value = (_, exponent) => brief(exponent === null ? null : 10 ** exponent);
   return chart("decay", [
     { label: "error", stroke: "black", width: 1.5, value },
@@ -33,24 +42,33 @@ function decayChart() {
   ], {
     scales: { x: { time: false } },
     axes: [{}, { incrs: [1, 2, 5, 10, 20, 50], values: (_, ticks) => ticks.map((x) => `1e${x}`) }],
-  });
+  }, state);
 }
 
-function decayData(setup, rows) {
+function decayData(setup, rows, predictedUntil) {
   const exponent = (x) => (x > 0 ? Math.log10(x) : null);
   const errors = rows.map((row) => exponent(row[1]));
   const floor = Math.min(Math.log10(setup.tolerance), ...errors.filter((x) => x !== null)) - 1;
   const predicted = rows.map(([t]) => {
     const x = errors[0] - setup.rate * t * Math.LOG10E;
-    return setup.rate > 0 && errors[0] !== null && x >= floor ? x : null;
+    return setup.rate > 0 && errors[0] !== null && x >= floor && t < predictedUntil ? x : null;
   });
   return [rows.map(([t]) => t), errors, rows.map((row) => exponent(row[2])), predicted,
           rows.map(() => Math.log10(setup.tolerance))];
 }
 
+// Room around a fleet, so that its leader can be sent where nobody has been.
+function withRoom(points) {
+  const known = points.filter(isKnown);
+  const ends = (pick, start) => [0, 1].map((k) => known.reduce((x, point) => pick(x, point[k]), start));
+  const low = ends(Math.min, Infinity), high = ends(Math.max, -Infinity);
+  const room = 0.2 * Math.max(high[0] - low[0], high[1] - low[1]) || 1;
+  return known.length ? [low.map((x) => x - room), high.map((x) => x + room)] : [];
+}
+
 class Page {
   constructor(setup) {
-    Object.assign(this, { setup, rows: [], stride: 0, state: {} });
+    Object.assign(this, { setup, rows: [], stride: 0, state: {}, status: {}, isConnected: true });
     this.colours = new Map(setup.curves.map((name, k) => [name, colourOf(k)]));
     document.title = byId("name").textContent = setup.name;
     byId("fleet").hidden = setup.axes < 2;
@@ -61,51 +79,88 @@ class Page {
       const axis = setup.axes > 1 ? `, axis ${Math.floor(k / setup.order) + 1}` : "";
       byId("component").add(new Option(`x${(k % setup.order) + 1}${axis}`, k));
     }
-    this.decay = decayChart();
+    this.decay = decayChart(() => this.state);
     this.states = chart("states", setup.curves.map((label, k) => ({ label, stroke: colourOf(k) })),
-                        { scales: { x: { time: false } }, legend: { show: setup.curves.length <= 10 } });
+                        { scales: { x: { time: false } }, legend: { show: setup.curves.length <= 10 } },
+                        () => this.state);
+    this.console = setup.may_command ? new Console(this) : null;
+    byId("watching").hidden = setup.may_command || !setup.has_status;
     byId("component").onchange = window.onresize = () => this.draw();
+    this.drawLinks();
   }
 
   take(state) {
     this.rows = this.rows.slice(0, state.first).concat(state.rows);
-    Object.assign(this, { state, stride: state.stride });
-    this.showStatus(state.outcome ?? (state.latest ? "running" : "starting"));
+    Object.assign(this, { state, stride: state.stride, isConnected: true });
+    this.showStatus();
     this.showEvents();
     this.draw();
   }
 
-  // The newest first: the scenario's by simulated time, and then the run's by the clock.
+  // What the run says of itself. One that has ended says no more, and its last settings stay.
+  takeStatus(status) {
+    Object.assign(this.status, status);
+    this.showStatus();
+  }
+
+  // The newest first: an event that has no simulated time stays behind the one before it.
   showEvents() {
     const { events, latest, splits } = this.state;
+    let t = 0;
+    const timed = [
+      ...events.map((x) => {
+        t = "verdict" in x ? Infinity : x.at ?? t;
+        return [t, `${x.time.slice(11, 19)}: ${x.text ?? x.reason ?? x.event}`];
+      }),
+      ...this.setup.planned.filter(([at]) => at <= latest?.[0]).map(([at, text]) => [at, `t = ${at} s: ${text}`]),
+    ];
     const lines = [
-      ...events.map((x) => `${x.time.slice(11, 19)}: ${x.text ?? x.reason ?? x.event}`),
-      ...this.setup.planned.filter(([at]) => at <= latest?.[0]).map(([at, text]) => `t = ${at} s: ${text}`),
+      ...timed.sort(([a], [b]) => a - b).map(([, text]) => text),
       ...splits.map((text) => `The graph is split ${text}`),
     ];
     const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
     byId("events").replaceChildren(...lines.reverse().map(item));
   }
 
-  showStatus(text) {
-    const mood = text.startsWith("synchronized") ? "good" : /running|starting/.test(text) ? "" : "bad";
-    Object.assign(byId("status"), { textContent: text, className: mood });
+  showStatus() {
+    const { outcome, latest, marks } = this.state, state = this.status.state ?? (latest ? "running" : "starting");
+    let [text, mood] = STATES[state] ?? [state, ""];
+    if (outcome) {
+      const wasStopped = marks.some(([, event]) => event === "stopped");
+      text = !wasStopped ? outcome : latest ? `stopped: ${outcome}` : "stopped before it began";
+      mood = outcome.startsWith("synchronized") ? "good" : "bad";
+    } else if (!this.isConnected) {
+      [text, mood] = ["no connection", "bad"];
+    }
+    setText(byId("status"), text);
+    byId("status").className = mood;
+    this.console?.show();
+  }
+
+  drawLinks() {
+    const { setup, state } = this, links = linksNow(setup, state, this.status);
+    this.edges = edgesOf(setup, links);
+    const highlighted = this.edges.filter((edge) => this.console?.isHighlighted(edge));
+    this.network = drawNetwork(byId("network"), setup, state, links, this.colours, highlighted);
+    const cut = this.edges.filter((edge) => edge.isCut).map(({ names }) => names.join("–"));
+    const listed = cut.length > MOST_CUTS_NAMED ? `${cut.length} edges` : cut.join(", ");
+    byId("links").textContent = describeLinks(setup, state, links) + (listed && ` Cut: ${listed}.`);
+    this.console?.showEdges();
   }
 
   draw() {
     const { setup, state } = this, { latest } = state;
+    this.drawLinks();
     if (!latest) return;
     const rows = latest[0] > this.rows.at(-1)[0] ? [...this.rows, latest] : this.rows;
     const column = (agent, k) => FIRST_STATE + agent * setup.axes * setup.order + k;
     const component = Number(byId("component").value);
     byId("readout").textContent = `${setup.agents.length} agents · t = ${latest[0].toFixed(2)} of ` +
       `${Number(setup.duration.toPrecision(9))} s · error ${brief(latest[1])} · largest input ${brief(latest[2])}`;
-    this.decay.setData(decayData(setup, rows));
+    this.decay.setData(decayData(setup, rows, state.predicted_until ?? Infinity));
     this.states.setData([rows.map(([t]) => t),
                          ...setup.curves.map((_, k) => rows.map((row) => row[column(k, component)]))]);
-    const links = linksNow(setup, state);
-    drawNetwork(byId("network"), setup, state, links, this.colours);
-    byId("links").textContent = describeLinks(setup, links);
+    this.leader = latest.slice(column(setup.curves.length, 0));
     if (setup.axes < 2) return;
     const trails = setup.curves.map((_, k) => ({
       path: rows.map((row) => [row[column(k, 0)], row[column(k, setup.order)]]), colour: colourOf(k),
@@ -115,20 +170,34 @@ class Page {
       isCutOff: state.cut_off.includes(k),
     }));
     const leader = rows.map((row) => row.slice(column(setup.curves.length, 0))).filter((x) => x.length);
-    const extent = [...trails.flatMap(({ path }) => path), ...state.dots, ...leader];
-    drawFleet(byId("top"), extent, trails, dots, leader, setup.safety);
+    const extent = [...trails.flatMap(({ path }) => path), ...state.dots, ...leader, state.goal];
+    const hasRoom = this.console && this.status.has_goal && !setup.safety?.fence;
+    this.top = drawFleet(byId("top"), hasRoom ? withRoom(extent) : extent, trails, dots, leader, setup.safety);
+    if (state.goal) this.top.cross(state.goal, MARK, 6);
   }
 }
 
+async function poll(page, step) {
+  while (!page.state.outcome) {
+    await Promise.all([step(), new Promise((resume) => setTimeout(resume, POLL_MS))]);
+  }
+}
+
+// The samples and the status are asked for apart, so that a run that is slow to answer is still drawn.
 async function follow() {
   const page = new Page(await ask("setup"));
-  while (!page.state.outcome) {
-    const pause = new Promise((resume) => setTimeout(resume, POLL_MS));
+  poll(page, async () => {
     const state = await ask(`state?stride=${page.stride}&known=${page.rows.length}`).catch(() => null);
+    page.isConnected = Boolean(state);
     if (state) page.take(state);
-    else page.showStatus("no connection");
-    await pause;
-  }
+    else page.showStatus();
+  });
+  if (!page.setup.has_status) return;
+  poll(page, async () => {
+    const answers = page.console?.commands.answers, status = await ask("status").catch(() => null);
+    // A command's answer that came meanwhile may be newer.
+    if (status && answers === page.console?.commands.answers) page.takeStatus(status);
+  });
 }
 
 follow();

@@ -28,6 +28,8 @@ class Plane {
     this.scale = Math.min((width - 70) / span(0), (height - 44) / span(1));
     this.at = ([x, y]) => [width / 2 + this.scale * (x - (low[0] + high[0]) / 2),
                            height / 2 - this.scale * (y - (low[1] + high[1]) / 2)];
+    this.placeAt = ([x, y]) => [(x - width / 2) / this.scale + (low[0] + high[0]) / 2,
+                                (height / 2 - y) / this.scale + (low[1] + high[1]) / 2];
     this.height = height;
   }
 
@@ -53,6 +55,11 @@ class Plane {
     pen.fill();
     pen.fillStyle = "#1f2933";
     if (name) pen.fillText(name.slice(0, 24), x + radius + 2, y - radius);
+  }
+
+  cross(point, colour, size) {
+    const [x, y] = point, reach = size / this.scale;
+    this.lines([1, -1].map((slope) => [[x - reach, y - slope * reach], [x + reach, y + slope * reach]]), colour, 2.5);
   }
 
   // `radius` is in the plane's units.
@@ -93,4 +100,5 @@ function drawFleet(canvas, extent, trails, dots, leaderPath, safety) {
     plane.dot(point, colour, isCrowded ? 2.5 : 5, isCrowded ? "" : label);
   }
   plane.ruler();
+  return plane;
 }

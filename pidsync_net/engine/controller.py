@@ -1,0 +1,28 @@
+"""One agent's tables and stages, through holds and revisions. Processes and replays share it."""
+
+from pidsync_net.engine.revision import revise
+from pidsync_net.engine.tables import Network
+from pidsync_net.engine.tick import Tick
+
+# An agent's tables hold only itself.
+ITSELF = range(1)
+
+
+class Controller:
+    def __init__(self, model: Tick, net: Network) -> None:
+        self.net, self.stages, self.is_held = net, model, False
+        self._model = model
+
+    def hold(self, is_held: bool) -> None:
+        if is_held != self.is_held:
+            self.is_held = is_held
+            self._choose_stages()
+
+    def revise(self, model: Tick, new: Network, tick: int) -> None:
+        revise(self.net, new, tick)
+        self._model = model
+        self._choose_stages()
+
+    def _choose_stages(self) -> None:
+        model = self._model
+        self.stages = model._replace(update=model.new_hold(self.net)) if self.is_held else model

@@ -1,0 +1,124 @@
+"""A table's column of times: numbers in some unit, epoch times, ISO dates, or times of day."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from pidsync_net.errors import InputError, excerpt
+from pidsync_net.files.columns import (
+    CLOCK,
+    DATE,
+    SECONDS,
+    WITH_UNIT,
+    Column,
+    Table,
+    split_time_unit,
+)
+from pidsync_net.files.table import Row
+
+_NAMES = "t ts time timestamp timestamps stamp elapsed date datetime epoch zeit temps tiempo tempo"
+_YEARS_2000_TO_2100 = 946_684_800, 4_102_444_800
+_EPOCH, _DAY = datetime(1970, 1, 1, tzinfo=UTC), 86_400
+_LARGEST = 1e30
+
+
+class Times(NamedTuple):
+    """In seconds. Those of a calendar or a clock count from the first row. `columns` are the ones
+    that were used, and `is_unit_assumed` says that nothing gave their unit."""
+
+    seconds: list[float]
+    columns: list[Column]
+    is_unit_assumed: bool
+
+
+def time_columns(columns: list[Column]) -> list[Column]:
+    """Those whose titles say so, the plainest first."""
+    found = [x for x in columns if x.has(_NAMES) or (x.unit in SECONDS and not x.words)]
+    return sorted(found, key=lambda x: (x.words == ("date",), len(x.words) > 1, x.index))
+
+
+def read_times(table: Table, column: Column, unit: str | None, unit_key: str) -> Times:
+    """`unit` is the value of the key `unit_key`, which wins over the title."""
+    first, used, is_assumed = column.cell(table.rows[0]), [column], False
+    if DATE.match(first) or CLOCK.fullmatch(first):
+        dates = [x for x in table.columns if x != column and DATE.fullmatch(x.cell(table.rows[0]))]
+        used = [*dates[:1], column] if CLOCK.fullmatch(first) else used
+        exact, is_absolute = _moments(table.rows, used), True
+    else:
+        if unit is None and column.unit not in (None, *SECONDS, "utc", "unix", "epoch"):
+            raise InputError(f"{column} has no unit of time that is known. Set {unit_key}.")
+        size = SECONDS.get(unit or column.unit or "")
+        is_assumed = size is None and not WITH_UNIT.fullmatch(first)
+        size = size or _epoch_unit(_seconds(table.rows[0], column, SECONDS["s"]))
+        exact = [_seconds(row, column, size) for row in table.rows]
+        if size == 1 and (fraction := _nanoseconds_beside(table, column)):
+            parts = zip(exact, table.rows, strict=True)
+            exact = [whole + _seconds(row, fraction, SECONDS["ns"]) for whole, row in parts]
+            used.append(fraction)
+        if is_assumed and _are_serial_days(exact):
+            raise InputError(
+                f"{column} seems to count days, as a spreadsheet does. Format it as a date, or if "
+                f'these are seconds, set {unit_key} = "s".'
+            )
+        is_absolute = exact[0] >= _YEARS_2000_TO_2100[0]
+    start = exact[0] if is_absolute else 0
+    return Times([float(each - start) for each in exact], used, is_assumed)
+
+
+def _are_serial_days(numbers: list[Decimal]) -> bool:
+    """Of this century, and about a minute apart at most."""
+    return (
+        36_526 <= numbers[0] < 73_051 and 0 < 1250 * (numbers[-1] - numbers[0]) < len(numbers) - 1
+    )
+
+
+def _epoch_unit(number: Decimal) -> Decimal:
+    """The one that makes it a date of this century, or else seconds."""
+    low, high = _YEARS_2000_TO_2100
+    sizes = (SECONDS[unit] for unit in ("ms", "us", "ns"))
+    return next((size for size in sizes if low <= number * size < high), SECONDS["s"])
+
+
+def _nanoseconds_beside(table: Table, column: Column) -> Column | None:
+    """ROS splits a stamp into sec and nanosec."""
+    others = (x for x in table.columns if x.words == column.words and x != column and column.unit)
+    return next((x for x in others if x.unit in ("nsec", "nsecs", "nanosec")), None)
+
+
+def _seconds(row: Row, column: Column, size: Decimal) -> Decimal:
+    """In decimal, since a double would lose the nanoseconds of an epoch time."""
+    cell, unit = split_time_unit(column.cell(row))
+    size = SECONDS[unit] if unit else size
+    if not abs(number := Row(row.line, [cell], row.separator).number(0)) < _LARGEST:
+        raise InputError(f"line {row.line}: {excerpt(cell)} is too large for a time. Correct it.")
+    return Decimal(cell.replace("\u2212", "-").replace(",", ".") if number else 0) * size
+
+
+def _moments(rows: list[Row], columns: list[Column]) -> list[Decimal]:
+    moments, days = list[Decimal](), 0
+    for row in rows:
+        text = " ".join(column.cell(row) for column in columns)
+        if not (clock := CLOCK.fullmatch(text)):
+            moments.append(_since_the_epoch(row.line, text))
+            continue
+        if clock[3] is None:
+            raise InputError(
+                f"line {row.line}: {text} could be hours or minutes. Write it as hh:mm:ss."
+            )
+        moment = 3600 * int(clock[1]) + 60 * int(clock[2]) + Decimal(clock[3].replace(",", "."))
+        days += bool(moments) and moment + days * _DAY < moments[-1] - _DAY // 2  # Past midnight.
+        moments.append(moment + days * _DAY)
+    return moments
+
+
+def _since_the_epoch(line: int, text: str) -> Decimal:
+    try:
+        moment = datetime.fromisoformat(re.sub(r" ?UTC$", "Z", text.replace("/", "-")))
+    except ValueError:
+        raise InputError(
+            f"line {line}: {excerpt(text)} is no ISO date, and others do not say which is the day. "
+            "Write it like 2024-05-01 10:00:00.5, or give seconds."
+        ) from None
+    since = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH
+    return since // timedelta(microseconds=1) * SECONDS["us"]

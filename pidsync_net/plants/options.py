@@ -1,0 +1,39 @@
+"""What the shipped plants have in common: reading their options, and noticing a pause."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pidsync_net.errors import excerpt, suggestion
+from pidsync_net.plants import PlantSetup
+
+
+def options_of(setup: PlantSetup, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    if unknown := setup.options.keys() - defaults.keys():
+        raise ValueError(f"it has no option {min(unknown)}. {suggestion(min(unknown), defaults)}")
+    return {**defaults, **setup.options}
+
+
+def file_of(setup: PlantSetup, option: str) -> Path:
+    """In the host's working folder, or else beside a scenario that is on this machine."""
+    if not isinstance(name := setup.options.get(option), str):
+        raise ValueError(f'it needs a file, as in plant_options = {{ {option} = "..." }}')
+    places = [Path(folder, name) for folder in (".", *setup.folders)]
+    if found := next((place for place in places if place.is_file()), None):
+        return found.absolute()
+    folders = " or ".join(dict.fromkeys(str(place.parent.resolve()) for place in places))
+    raise ValueError(f"{option}: there is no {excerpt(name)} in {folders}, on the agent's host")
+
+
+class PauseWatch:
+    """After a pause, what waits to be read may be old, and the newest may have been dropped."""
+
+    def __init__(self, period: float) -> None:
+        self.length = max(0.3, 3 * period)
+        self._last = time.monotonic()
+
+    def has_paused(self) -> bool:
+        """Since the last call."""
+        before, self._last = self._last, time.monotonic()
+        return self._last - before > self.length

@@ -1,0 +1,90 @@
+"""Passes the page's commands on to the run: only those that the page has controls for."""
+
+import json
+import math
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pidsync_net.command_client import RunIsOver, send_command
+from pidsync_net.errors import InputError, PidsyncError, excerpt
+from pidsync_net.results.sweep_record import is_plain_number
+
+_STATUS_SECONDS = 0.2
+
+
+def _is_edge(value: Any) -> bool:
+    return isinstance(value, list) and len(value) == 2 and all(type(x) in (str, int) for x in value)
+
+
+def _is_place(value: Any) -> bool:
+    return isinstance(value, list) and all(map(is_plain_number, value))
+
+
+# Other keys can name files or hold expressions, which stay with `pidsync ctl`.
+_KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "link.delay": (is_plain_number, "a number of seconds"),
+    "link.jitter": (is_plain_number, "a number of seconds"),
+    "link.loss": (is_plain_number, "a probability"),
+    "link.down": (_is_edge, "the names of two agents"),
+    "link.up": (_is_edge, "the names of two agents"),
+    "leader.goal": (_is_place, "a number for each axis"),
+}
+
+
+class Relay:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._asking = folder, threading.Lock()
+        self._status: dict[str, Any] = {}
+        self._asked_at = self._commanded_at = -math.inf
+
+    def status(self) -> dict[str, Any]:
+        """All pages share an answer, so that watchers cannot keep the run busy."""
+        with self._asking:
+            now = time.monotonic()
+            if self._asked_at <= max(now - _STATUS_SECONDS, self._commanded_at):
+                self._asked_at = now
+                try:
+                    self._status = send_command(self._folder, "status")
+                except PidsyncError as error:
+                    self._status = {"state": "ended" if isinstance(error, RunIsOver) else "silent"}
+            return self._status
+
+    def command(self, body: bytes) -> dict[str, Any]:
+        """It takes no lock, so that a stop waits for nothing."""
+        command, fields = _parsed(body)
+        try:
+            return send_command(self._folder, command, **fields)
+        except PidsyncError as error:
+            # The page is about one run, and a phone has no room for its path.
+            text = str(error).removeprefix(f"{self._folder}: ")
+            raise type(error)(text.removeprefix(f"{self._folder.absolute()}: ")) from None
+        finally:
+            self._commanded_at = time.monotonic()
+
+
+def _parsed(body: bytes) -> tuple[str, dict[str, Any]]:
+    try:
+        request = json.loads(body)
+    except (ValueError, RecursionError):
+        raise InputError("a command must be JSON.") from None
+    match request:
+        case {"command": "go" | "hold" | "stop" as command, **others} if not others:
+            return command, {}
+        case {"command": "set", "changes": [_, *_] as changes, **others} if not others:
+            return "set", {"changes": [*map(_checked, changes)]}
+    raise InputError('the dashboard takes go, hold, stop, and set with its "changes".')
+
+
+def _checked(change: Any) -> tuple[str, Any]:
+    match change:
+        case [str(key), value] if key in _KEYS:
+            is_right, expected = _KEYS[key]
+            if not is_right(value):
+                raise InputError(f"{key}: give {expected}.")
+            return key, value
+    raise InputError(
+        f"{excerpt(change)}: the dashboard sets only {', '.join(_KEYS)}. Use `pidsync ctl`."
+    )

@@ -1,0 +1,87 @@
+"""What the operator has ordered of an agent, and carrying it out at the right tick."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pidsync_net.engine.controller import Controller
+from pidsync_net.engine.link_model import NEVER
+from pidsync_net.engine.program import Program, check_program
+from pidsync_net.engine.revision import Revision
+from pidsync_net.engine.spec import AgentSpec, CommonSpec
+from pidsync_net.engine.tables import Network, build_network
+from pidsync_net.engine.tick import Tick, build_tick
+from pidsync_net.errors import PidsyncError
+from pidsync_net.runtime.agent.journal import Journal
+from pidsync_net.runtime.transport.wire import Message
+
+
+class Prepared(NamedTuple):
+    revision: Revision
+    model: Tick
+    net: Network
+
+
+class Orders:
+    """A clock calls `carry_out` before it publishes `next_tick` or a later one.
+
+    In lockstep a roll call makes the agent wait at `paused_at`, until the orders have come.
+    """
+
+    def __init__(self, program: Program, model: Tick, net: Network, journal: Journal) -> None:
+        self.controller = Controller(model, net)
+        self.next_tick = self.paused_at = self.last_tick = NEVER
+        self._program, self._model, self._journal = program, model, journal
+        self._revisions: deque[Prepared] = deque()
+        self._holds: deque[tuple[int, bool]] = deque()
+
+    @property
+    def next_revision(self) -> int:
+        return self._revisions[0].revision["tick"] if self._revisions else NEVER
+
+    def take(self, order: Message) -> None:
+        if order["type"] == "revise":
+            self._prepare(order["revision"])
+        elif order["type"] == "hold":
+            self._holds.append((order["tick"], order["is_held"]))
+        elif order["type"] == "pause":
+            self.paused_at = order["tick"]
+        elif order["type"] == "resume":
+            self.paused_at = NEVER
+        elif order["type"] == "end":
+            self.last_tick, self._holds = order["tick"], deque([(0, True)])
+        self._schedule()
+
+    def carry_out(self, tick: int, adapt: Callable[[Revision], None]) -> None:
+        """`adapt` is called once the tables have changed."""
+        while self.next_revision <= tick:
+            revision, model, net = self._revisions.popleft()
+            self.controller.revise(model, net, tick)
+            self._journal.notes.append(["revised", tick, revision["number"]])
+            adapt(revision)
+        while self._holds and self._holds[0][0] <= tick:
+            self.controller.hold(self._holds.popleft()[1])
+            self._journal.notes.append(["held", tick, self.controller.is_held])
+        self._schedule()
+
+    def _prepare(self, revision: Revision) -> None:
+        """Ahead of its tick, since printing a program takes milliseconds."""
+        if (program := revision["program"]) != self._program:
+            try:
+                check_program(program)
+            except ValueError as error:
+                raise PidsyncError(f"it refuses the changed program: {error}.") from None
+            self._program, self._model = program, build_tick(program)
+        net = own_network(program, revision["common"], revision["agent"])
+        self._revisions.append(Prepared(revision, self._model, net))
+
+    def _schedule(self) -> None:
+        hold = self._holds[0][0] if self._holds else NEVER
+        self.next_tick = min(self.next_revision, hold, self.paused_at, self.last_tick + 1)
+
+
+def own_network(program: Program, common: CommonSpec, agent: AgentSpec) -> Network:
+    try:
+        return build_network(program, common, [agent])
+    except (ValueError, TypeError, LookupError) as error:
+        raise PidsyncError(f"its configuration does not fit its program ({error}).") from None

@@ -1,0 +1,96 @@
+"""Checks a scenario's external plants on the hosts that would run them."""
+
+import math
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from pidsync_net.errors import PidsyncError
+from pidsync_net.results.folder import RunFolder, layout_of
+from pidsync_net.runtime.coordinator.cluster import Cluster
+from pidsync_net.runtime.coordinator.configuration import Configurator
+from pidsync_net.runtime.coordinator.process_group import ProcessGroup
+from pidsync_net.runtime.coordinator.start_barrier import listen, start_processes
+from pidsync_net.scenario.plan import Plan
+from pidsync_net.scenario.scenario import Scenario
+from pidsync_net.scenario.times import format_seconds
+
+# Beyond these, a plant is not where the scenario starts it: in x1's unit, and in degrees.
+_NEAR, _ALIGNED = 0.1, 10.0
+
+
+def examine_plants(plan: Plan, cluster: Cluster) -> dict[str, Any]:
+    scenario, problem = plan.scenario, None
+    names = [agent["name"] for agent in plan.agents if agent["external"]]
+    with tempfile.TemporaryDirectory() as scratch:
+        group = ProcessGroup(plan, RunFolder(Path(scratch), layout_of(plan, "run")), cluster)
+        try:
+            start_processes(group, Configurator(group, checks_plants=True))
+            longest = max(body.external["timeout"] for body in scenario.bodies if body.external)
+            deadline = time.monotonic() + group.timeouts.start + 7 * longest
+            while time.monotonic() < deadline and any(
+                "done" not in group.agents[name].said for name in names
+            ):
+                listen(group)
+        except PidsyncError as error:
+            problem = str(error)
+        finally:
+            group.shut_down(has_started=False)
+    plants = [] if problem else [_describe(group, name) for name in names]
+    problems = [f"agent {each['agent']}: {each['problem']}" for each in plants if each["problem"]]
+    reason = problem or "\n  ".join(problems) or None
+    return {
+        "status": "failed" if reason else "finished",
+        "reason": reason,
+        "plants": plants,
+        "warnings": [text for each in plants for text in _warnings(each, scenario)],
+    }
+
+
+def _describe(group: ProcessGroup, name: str) -> dict[str, Any]:
+    scenario = group.plan.scenario
+    body = scenario.bodies[scenario.graph.index(name)]
+    late = {"problem": "its plant is still loading, or hangs. If it is slow, raise timeouts.start."}
+    said: dict[str, Any] = group.agents[name].said.get("done", {}).get("plant") or late
+    found: dict[str, Any] = {"agent": name, "plant": body.external and body.external["name"]}
+    found |= {"host": group.host_of[name].name}
+    found |= {key: said.get(key) for key in ("problem", "rate", "age", "state", "expected")}
+    distance = turn = None
+    if state := said.get("state"):
+        expected, size = said["expected"], scenario.order * scenario.settings.agent.axes
+        distance = math.dist(*(each[: size : scenario.order] for each in (state, expected)))
+        if body.heading is not None:
+            turn = math.degrees(math.remainder(state[-1] - expected[-1], math.tau))
+    return found | {"distance": distance, "heading_error": turn}
+
+
+def _warnings(found: dict[str, Any], scenario: Scenario) -> list[str]:
+    if found["problem"]:
+        return []
+    agent, period, texts = f"Agent {found['agent']}", scenario.settings.period, []
+    turn = abs(found["heading_error"] or 0.0)
+    if found["distance"] > _NEAR or turn > _ALIGNED:
+        turned = f", and is turned by {turn:.0f}°" if turn > _ALIGNED else ""
+        texts.append(
+            f"{agent} stands {found['distance']:.3g} from the scenario's start{turned}. A run "
+            "begins where it stands: move it, or correct [initial] or its frame."
+        )
+    if found["rate"] is not None and found["rate"] * period < 0.9:
+        texts.append(
+            f"{agent} gives {found['rate']:.3g} states a second, and a tick without a new one "
+            f"sends no input. Raise its rate to {1 / period:.3g}, or lengthen the period."
+        )
+    elif found["age"] < -period:
+        texts.append(f"{agent} stamps its state in the future. Synchronize the two clocks.")
+    elif (
+        found["age"]
+        > 2 * period + scenario.bodies[scenario.graph.index(found["agent"])].input_delay
+    ):
+        texts.append(
+            f"{agent} has a state that is {format_seconds(found['age'], 2)} old, by its stamps. "
+            "If the clocks agree, let the design allow for that with agent.input_delay."
+        )
+    if found["rate"] is not None and scenario.settings.clock != "realtime":
+        texts.append(f'{agent} has a plant that keeps its own time. Set clock = "realtime".')
+    return texts

@@ -1,0 +1,1 @@
+"""Readers of measured data: delay traces, ping logs and waypoints."""

@@ -1,0 +1,101 @@
+"""A leader's path, from a table of times and places."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pidsync_net.control.models.plant import Array
+from pidsync_net.control.reference import PathSpec
+from pidsync_net.errors import InputError
+from pidsync_net.files.columns import METRES, Column, Table, read_table
+from pidsync_net.files.text import read_text
+from pidsync_net.files.timestamps import read_times
+from pidsync_net.scenario.fleet_schema import LeaderTable
+from pidsync_net.scenario.measured.waypoint_table import choose_columns
+
+_LARGEST = 1e12
+# Of the longest of a leg and its two neighbours.
+_MOST_STRAY = 0.5
+
+
+def read_waypoints(
+    path: Path, axes: int, keys: LeaderTable, duration: float, notices: list[str]
+) -> PathSpec:
+    """A cubic spline that starts and ends at rest, and stays there before and after."""
+    table, found = read_table(read_text(path, notices)), list[str]()
+    if len(table.rows) < 2:
+        raise InputError("a path needs two or more rows, each a time and then a value per axis.")
+    clock, *places = choose_columns(table, axes, keys.waypoints_columns, found)
+    read = read_times(table, clock, keys.waypoints_time_unit, "leader.waypoints_time_unit")
+    times, points = _rising(table, read.seconds, _points(table, places, found))
+    spline = _spline(times, points, keys.spline)
+    is_late = times[0] >= duration
+    if is_late or (read.is_unit_assumed and times[1] > 10 * duration):
+        what = "begins" if is_late else "reaches its second waypoint"
+        found.append(
+            f"The path {what} at t = {times[int(not is_late)]:g} s, after the run ends. Count its "
+            "times from 0, set leader.waypoints_time_unit, or lengthen the run."
+        )
+    found += _straying(spline, times, points)
+    notices += [f"{path}: {text}" for text in found]
+    cubics = np.zeros((axes, len(times) + 1, 4))
+    cubics[:, 1:-1] = spline.c[::-1].T
+    cubics[:, 0, 0], cubics[:, -1, 0] = points[0], points[-1]
+    return PathSpec(expressions=[], times=[-1.0, *times.tolist()], cubics=cubics.ravel().tolist())
+
+
+def _points(table: Table, columns: list[Column], notices: list[str]) -> Array:
+    for row in table.rows:
+        if len(row.cells) <= max(column.index for column in columns):
+            raise InputError(
+                f"line {row.line}: give a time and {len(columns)} value(s), one per axis."
+            )
+    scales = [METRES.get(column.unit or "m", 1.0) for column in columns]
+    if any(scale != 1 for scale in scales):
+        notices.append("Its places were converted to metres. To keep them, take the units off.")
+    return np.multiply([[row.number(x.index) for x in columns] for row in table.rows], scales)
+
+
+def _rising(table: Table, times: list[float], points: Array) -> tuple[Array, Array]:
+    """Less the rows that only repeat the one above."""
+    rows = np.column_stack([times, points])
+    is_new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+    if (is_large := ~(abs(rows) <= _LARGEST).all(axis=1)).any():
+        line = table.rows[is_large.argmax()].line
+        raise InputError(f"line {line}: a number is beyond 1e12. Give a smaller one.")
+    if (is_early := is_new & (np.diff(times, prepend=-1e-9) < 1e-9)).any():
+        line = table.rows[is_early.argmax()].line
+        raise InputError(f"line {line}: the times must rise, from 0 or later. Sort the rows.")
+    if is_new.sum() < 2:
+        raise InputError("all its rows are equal, and a path needs two. Add another.")
+    return rows[is_new, 0], rows[is_new, 1:]
+
+
+def _spline(times: Array, points: Array, kind: str) -> Any:
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
+
+    if kind == "smooth":
+        return CubicSpline(times, points, bc_type="clamped")
+    with np.errstate(all="ignore"):
+        slopes = PchipInterpolator(times, points).derivative()(times)
+    slopes[[0, -1]] = 0.0
+    return CubicHermiteSpline(times, points, slopes)
+
+
+def _straying(spline: Any, times: Array, points: Array) -> list[str]:
+    """How far the path leaves the box between two waypoints, if that is far."""
+    low, high = np.minimum(points[:-1], points[1:]), np.maximum(points[:-1], points[1:])
+    between = spline(times[:-1] + np.linspace(0.1, 0.9, 9)[:, None] * np.diff(times))
+    strays = np.linalg.norm(between - between.clip(low, high), axis=2).max(axis=0)
+    legs = np.pad(np.linalg.norm(high - low, axis=1), 1)
+    scales = np.maximum.reduce([legs[:-2], legs[1:-1], legs[2:]])
+    # In a long rest, the ripple of a move dies away.
+    strays[strays <= np.maximum(_MOST_STRAY * scales, 0.02 * np.ptp(points, axis=0).max())] = 0.0
+    if not strays.any():
+        return []
+    leg = int(strays.argmax())
+    return [
+        f"Between t = {times[leg]:g} and {times[leg + 1]:g} s, the spline strays {strays[leg]:.3g} "
+        'from its waypoints. Add some there, or set leader.spline = "monotone".'
+    ]

@@ -1,0 +1,74 @@
+"""Signs that the columns of an edge list with no header are not two agents and a weight."""
+
+import re
+
+from pidsync_net.errors import InputError, excerpt
+from pidsync_net.files.table import Row, are_row_numbers, is_number, number_in
+from pidsync_net.topology.readers.lines import whole
+
+_SECONDS_SINCE_1970 = 10**8
+_HEAD_OF_LIST = re.compile(r"[^:]+:( .*)?")
+_JOINING = re.compile(r"to|and|pp|[!-/:-@~]+")
+_YEARS = range(1900, 2100)
+
+
+def check_columns(rows: list[Row], notices: list[str]) -> None:
+    if not rows or any(len(row.cells) < 2 for row in rows):
+        return
+    if all(_HEAD_OF_LIST.fullmatch(row.cells[0]) and ":" not in row.cells[1] for row in rows):
+        raise InputError(
+            f"line {rows[0].line}: the colons make it an adjacency list, which is not read. Write "
+            "two agents to a line."
+        )
+    fractions = [next(filter(_is_fraction, (x.cells[k] for x in rows)), "") for k in (0, 1)]
+    if fractions.count("") == 1:
+        column = 1 - fractions.index("")
+        if all(is_number(row.cells[column]) for row in rows):
+            notices.append(
+                f"Column {column + 1} was taken as agents, though it holds "
+                f"{excerpt(fractions[column])}. A header, such as weight,source,target, says what "
+                "each column is."
+            )
+    if all(len(row.cells) == 3 for row in rows):
+        first, second, third = ([row.cells[k] for row in rows] for k in range(3))
+        if len(set(second)) == 1 and _JOINING.fullmatch(second[0]):
+            raise InputError(
+                f"line {rows[0].line}: {excerpt(second[0])} stands between the agents. Write -- "
+                "for an edge, or -> for one with a direction."
+            )
+        if _are_times(third):
+            notices.append(
+                "The third column was taken as weights, though values near "
+                f"{number_in(third[0]):.4g} look like times. To leave it out, add the header "
+                "source,target,time."
+            )
+        elif _is_id_column(first, second, third):
+            notices.append(
+                "The first column was taken as agents, though it may only number or mark the rows. "
+                "Add the header id,source,target if it does, or source,target,weight if not."
+            )
+
+
+def _is_fraction(cell: str) -> bool:
+    return is_number(cell) and not number_in(cell).is_integer()
+
+
+def _are_times(cells: list[str]) -> bool:
+    if not all(map(is_number, cells)):
+        return False
+    are_years = len(set(cells)) > 1 and all((whole(x) or 0) in _YEARS for x in cells)
+    return are_years or all(number_in(x) >= _SECONDS_SINCE_1970 for x in cells)
+
+
+def _is_id_column(first: list[str], second: list[str], third: list[str]) -> bool:
+    if len(first) < 2 or any(whole(x) is None for x in third) or set(third) == {"1"}:
+        return False
+    if set(first) in ({"e"}, {"a"}):  # As DIMACS marks its lines.
+        return not set(second).isdisjoint(third)
+    is_apart = len(set(first)) == len(first) > 2 and set(first).isdisjoint(second)
+    if not (are_row_numbers(first) or (is_apart and not set(second).isdisjoint(third))):
+        return False
+    # A weighted path or ring numbers its rows too, but its weights do not continue the chain.
+    if first[1:] == second[:-1]:
+        return second[1:] == third[:-1] and len(first) > 2
+    return len(set(zip(second, third, strict=True))) == len(first)
