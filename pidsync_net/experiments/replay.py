@@ -18,6 +18,7 @@ from pidsync_net.files.json_lines import append_line
 from pidsync_net.gains.design import Design
 from pidsync_net.results import layout as files
 from pidsync_net.results.changes import (
+    Change,
     append_change,
     follow_changes,
     has_acted,
@@ -54,6 +55,7 @@ class _Run:
         for block in recording.blocks():
             self.first_states = self.first_states or block.states[0].tolist()
             self.last_tick = int(recording.layout.ticks_of(block)[-1])
+        self.changes = read_changes(folder)
         commands = (x for x in events if x.get("event") in files.COMMANDS)
         self.commands = [x for x in commands if has_acted(x, self.last_tick)]
 
@@ -136,7 +138,7 @@ def _history(run: _Run, plan: Plan, keys: Keys) -> History:
         deaths[layout.agents.index(gap["agent"])].append(round(gap["from"] / layout.period) - 1)
     return History(
         lives=read_lives(folder, len(layout.agents), layout.ticks),
-        revisions=_revisions(folder, plan),
+        revisions=_revisions(run.changes, plan),
         recording=run.recording if run.is_troubled else None,
         is_literal=not (keys or has_plants),
         first_states={
@@ -148,9 +150,9 @@ def _history(run: _Run, plan: Plan, keys: Keys) -> History:
     )
 
 
-def _revisions(folder: Path, plan: Plan) -> list[Revised]:
+def _revisions(changes: list[Change], plan: Plan) -> list[Revised]:
     revisions = []
-    for number, change in enumerate(read_changes(folder), 1):
+    for number, change in enumerate(changes, 1):
         if change["gains"] and len(change["gains"]) != len(plan.gains):
             raise InputError(
                 f"--set: the run was given {len(change['gains'])} new gains on its way, and this "
@@ -224,7 +226,7 @@ def _run_again(
 def _copy_commands(run: _Run, history: History, folder: RunFolder) -> None:
     for event in run.commands:
         append_line(folder.path / files.EVENTS, event)
-    for change, revised in zip(read_changes(run.recording.folder), history.revisions, strict=True):
+    for change, revised in zip(run.changes, history.revisions, strict=True):
         change["reference"] = change["reference"] and reference_of(revised.plan)
         append_change(folder.path, change)
 

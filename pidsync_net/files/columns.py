@@ -22,8 +22,14 @@ SECONDS = {
     }.items()
     for spelling in spellings.split()
 }
-METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048}
-METRES |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
+METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3}
+METRES |= {
+    prefix + ending: size
+    for prefix, size in (("milli", 1e-3), ("centi", 1e-2), ("", 1.0), ("kilo", 1e3))
+    for ending in ("meter", "meters", "metre", "metres")
+}
+METRES |= {"ft": 0.3048, "feet": 0.3048, "inch": 0.0254, "inches": 0.0254}
+_OTHER_UNITS = "rad", "deg", "°", "m/s", "rad/s", "deg/s", "m/s^2", "%", "dbm", "px"
 MISSING = {"", "-", "lost", "timeout", "nan", "na", "n/a", "inf", "null", "none"}
 DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
 CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
@@ -93,6 +99,7 @@ def column_of(index: int, title: str) -> Column:
     text, unit = title[:_LONGEST_TITLE], None
     if bracketed := _BRACKETED.search(text):
         text, unit = text[: bracketed.start()], bracketed[1].lower().removeprefix("in ")
+        unit = "inch" if unit == "in" else unit
     words = [word.lower() for word in _WORD.findall(text)]
     if unit is None and words and (words[-1] in SECONDS or words[-1] in METRES):
         unit = words.pop()
@@ -202,7 +209,8 @@ def _has_names(cells: Sequence[str]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return all(cell.strip("()[]").lower() in (*SECONDS, *METRES, "", "-") for cell in cells)
+    units = {*SECONDS, *METRES, *_OTHER_UNITS, "", "-"}
+    return all(cell.strip("()[]").lower() in units for cell in cells)
 
 
 def _are_labels(body: list[Row]) -> bool:

@@ -31,6 +31,15 @@ class Times(NamedTuple):
     columns: list[Column]
     is_unit_assumed: bool
 
+    def may_be_finer(self, is_slow: bool, duration: float) -> bool:
+        """Whether its unit may be less than the second that was assumed.
+
+        Milliseconds show as steps of several seconds, over far more than a run's `duration`.
+        """
+        span = self.seconds[-1] - self.seconds[0]
+        is_long = span > 100 * duration and span >= 5 * (len(self.seconds) - 1)
+        return self.is_unit_assumed and (is_slow or is_long)
+
 
 def time_columns(columns: list[Column]) -> list[Column]:
     """Those whose titles say so, the plainest first."""

@@ -40,7 +40,7 @@ def reference_of(plan: "Plan") -> Reference:
     )
 
 
-def has_acted(command: dict[str, Any], last_tick: int) -> bool:
+def has_acted(command: dict[str, Any], last_tick: float) -> bool:
     """A run can end before the tick of a change."""
     return bool(command["event"] != "changed" or command["tick"] <= last_tick)
 

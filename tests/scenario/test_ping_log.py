@@ -148,5 +148,11 @@ def test_what_does_not_add_up_is_named():
     assert "taken for lost pings" in read(log_of("Windows, German", [40, None])[:-2])[1][0]
     with pytest.raises(InputError, match="mixes the hosts"):
         read(log_of("fping", [4, 4]) + log_of("fping", [4, 4], "192.0.2.8"))
+    near, far = log_of("linux", [4, 4]), log_of("linux", [8, 8], "2001:db8::7")
+    with pytest.raises(InputError, match=r"mixes the hosts 192\.0\.2\.7, 2001:db8::7\. "):
+        read([near[0], near[1], far[1], near[2], far[2]])
+    trace, (notice,) = read(near + far)
+    assert trace.delays == halves([4, 4, 8, 8]) and "are read as one link" in notice
+    assert read([near[0], f"{near[1]} 10:00:01", f"{near[2]} 10:00:02"])[1] == []
     with pytest.raises(InputError, match=r"line 1: .* has no round trip"):
         read(["16 bytes from 192.0.2.7: icmp_seq=1 ttl=64"])

@@ -64,6 +64,12 @@ def read(content, unit=None, interval=None, warning=None, **keys):
         "seq,time,delay_ms,ttl\n7,0,12.5,64\n9,2,20,63\n10,3,1.5,64\n",
         "t,delay_ms,lost\n0,12.5,0\n1,0,1\n2,20,0\n3,1.5,0\n",
         "host,t,rtt_ms,success\na,0,25,true\na,1,1000,false\na,2,40,true\na,3,3,true\n",
+        "t,rtt_ms,status\n0,25,Success\n1,0,TimedOut\n2,40,Success\n3,3,Success\n",
+        "t,ground_latency_ms\n0,12.5\n1,\n2,20\n3,1.5\n",
+        "t,one_way_ping_ms,loss\n0,12.5,0.0\n1,,0.0\n2,20,0.0\n3,1.5,0.0\n",
+        "packet_delay_ms,time\n12.5,0\nlost,1\n20,2\n1.5,3\n",
+        "packet,time,delay_ms\n7,0,12.5\n9,2,20\n10,3,1.5\n",
+        "seq,time,delay_ms\n65534,0,12.5\n0,2,20\n1,3,1.5\n",
         "sec,nanosec,delay_ms\n7,5,12.5\n8,5,\n9,5,20\n10,5,1.5\n",
         *(
             "timestamp,latency_ms\n"
@@ -103,6 +109,29 @@ def test_what_is_not_used_is_named_and_keys_pick_it():
     read("t,delay_ms\n0,1\n100,2\n200,3\n", warning="set trace_time_unit")
 
 
+@pytest.mark.parametrize(
+    ("content", "delays", "warning"),
+    [
+        ("delay_ms\n1\n\n2\n3\n", [1, 2, 3], "such as line 3, were passed over"),
+        ("delay_ms\n\n1\n\n2\n\n3\n\n4\n\n", [1, 2, 3, 4], None),
+        ("seq,delay_ms\n1,1\n3,2\n5,3\n", [1, None, 2, None, 3], "ones that were lost"),
+        ("seq,delay_ms\n0,1\n10,2\n30,3\n", [1, 2, None, 3], "ones that were not logged"),
+        ("seq,delay_ms\n1,1\n3,2\n2,3\n", [1, 2, 3], None),
+        ("seq,delay_ms\n1,1\n5,2\n2,3\n", [1, 2, 3], "not counted as lost"),
+        ("id,delay_ms\n1,1\n2,2\n5,3\n", [1, 2, 3], "'id' skips numbers"),
+        ("id,delay_ms\n1,1\n2,9\n1,1\n2,9\n", [1, 9, 1, 9], "takes turns among 2"),
+        ("t,delay_ms,packet_loss\n0,1,30%\n1,2,30%\n", [1, 2], "'packet_loss' is not used"),
+        ("t,jitter_ms\n0,1\n1,2\n", [1, 2], "'jitter_ms' is taken for the delay"),
+        ("t,delay_us\n0,1000\n1,2000\n", [1, 2], "unlike trace_unit"),
+        ("t,delay_ms\n" + "".join(f"{10 * k},1\n" for k in range(400)), [1] * 400, "time_unit"),
+        ("t,delay_ms\n" + "".join(f"{k},1\n" for k in range(4000)), [1] * 4000, None),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_table_that_may_mean_something_else_says_so(content, delays, warning):
+    assert read(content, "ms", warning=warning).delays == tuple(x and x / 1000 for x in delays)
+
+
 def test_pings_timestamps_give_the_interval_and_its_counter_may_wrap():
     line = "[17.{}00000] 64 bytes from 192.0.2.7: icmp_seq={} ttl=64 time=2 ms\n"
     trace = read(
@@ -120,6 +149,7 @@ def test_pings_timestamps_give_the_interval_and_its_counter_may_wrap():
         ("t,delay_ms\n0,1\n1,slow\n", "line 3: 'slow' is not a time"),
         ("t,delay_ms\n0,1\n#REF!,2\n", "line 3: '#REF!' is not a number"),
         ("1,2,3\n", "which column"),
+        ("tx_time_ms,rx_time_ms\n0,20\n100,130\n200,220\n", "holds times of arrival"),
         ("nothing here\n", "holds no delay"),
         ("delay_ms\n#DIV/0!\n3\n", "line 2: '#DIV/0!' is not a time"),
         ("time,delay_ms\n45413.41666667,1\n45413.41667824,2\n", "seems to count days"),

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from pidsync_net.results.layout import COMMANDS
+from pidsync_net.results.changes import has_acted
+from pidsync_net.results.layout import COMMANDS, SUMMARY
+from pidsync_net.results.recording import Recording
 from pidsync_net.results.sweep_record import is_plain_number, label_of
 
 _WORDS = {"held": "hold", "released": "go", "stopped": "stop"}
@@ -28,6 +30,12 @@ def commands_in(events: Iterable[dict[str, Any]]) -> list[Command]:
     ]
     end = min((x.at for x in found if x.event == "stopped"), default=math.inf)
     return sorted((x for x in found if x.at <= end), key=lambda command: command.at)
+
+
+def commands_of(recording: Recording) -> list[Command]:
+    """Less the changes that a run which has ended did not live to see."""
+    last_tick = recording.document(SUMMARY).get("ticks", math.inf)
+    return commands_in(x for x in recording.events() if has_acted(x, last_tick))
 
 
 def first_time(commands: Sequence[Command]) -> float:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pidsync_net.results.figures import panels
 from pidsync_net.results.figures.command_marks import draw_marks, mark_commands
-from pidsync_net.results.figures.commands import Command, commands_in, first_time
+from pidsync_net.results.figures.commands import Command, commands_of, first_time
 from pidsync_net.results.figures.panels import Forecast
 from pidsync_net.results.layout import Layout
 from pidsync_net.results.recording import Recording
@@ -29,7 +29,7 @@ class Drawn(NamedTuple):
 
 
 def drawn_of(recording: Recording, forecast: Forecast) -> Drawn:
-    commands = commands_in(recording.events())
+    commands = commands_of(recording)
     return Drawn(overview(recording), forecast._replace(until=first_time(commands)), commands)
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pidsync_net.files.output import without_nan
 from pidsync_net.results.diagnosis import cause_and_cure
-from pidsync_net.results.figures.commands import Command, commands_in
+from pidsync_net.results.figures.commands import Command, commands_of
 from pidsync_net.results.figures.panels import Forecast
 from pidsync_net.results.figures.run import Drawn, drawn_of, overlay, paper_figures
 from pidsync_net.results.figures.sweep import sweep_figure
@@ -139,7 +139,7 @@ def _run_facts(recording: Recording) -> dict[str, str]:
         "Safety": _safety(summary.get("safety")),
         "Verdict": outcome_of(summary) if summary else "none: cut short, or still running",
         "Replay": (summary.get("replay") or {}).get("text", ""),
-        "Commands": _commands(commands_in(recording.events())),
+        "Commands": _commands(commands_of(recording)),
         "Final error": _number(summary.get("final_error")),
         "Final input": _number(summary.get("final_input")),
         **_performance(recording, summary),

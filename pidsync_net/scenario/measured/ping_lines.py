@@ -67,11 +67,20 @@ def _ping(text: str) -> Line | None:
         raise InputError(f"{excerpt(text)} has no round trip. Ping with at least 16 bytes.")
     if sequence:
         is_busybox, is_duplicate = not sequence[1], text.endswith(")")
-        return Line("ping", int(sequence[2]), seconds, None, None, is_busybox, is_duplicate)
+        host = _replier(text) if has_hops else None
+        return Line("ping", int(sequence[2]), seconds, None, host, is_busybox, is_duplicate)
     is_reply = has_hops or _ADDRESS.search(text) or (len(fields) == 1 and unit == "ms")
     if seconds is None or not is_reply or len(fields) > 2 or text.startswith("PING6("):
         return None
-    return Line("ping", None, None if FAILURE_IN_ENGLISH.search(text) else seconds)
+    if FAILURE_IN_ENGLISH.search(text):
+        return Line("ping")
+    return Line("ping", None, seconds, host=_replier(text))
+
+
+def _replier(text: str) -> str | None:
+    """The last address, since a host's name may spell out another. A time of day is none."""
+    found = [x for x in _ADDRESS.findall(text) if "." in x or "::" in x or x.count(":") > 6]
+    return found[-1].removesuffix(":") if found else None
 
 
 def _other(text: str) -> Line:

@@ -8,7 +8,6 @@ from pidsync_net.errors import InputError, excerpt, listing, located
 from pidsync_net.scenario.measured.ping_lines import FAILURE_IN_ENGLISH, Line, classify
 
 MOST_ENTRIES = 2_000_000
-_SEQUENCE_WRAP = 2**16
 _LINES_TRIED = 5000
 # ping's summary counts a little more than its interval, and clock stamps may be whole seconds.
 _DRIFT, _LEAST_STAMPED_SECONDS = 0.02, 5.0
@@ -46,7 +45,7 @@ def is_ping_log(text: str) -> bool:
 def read_ping_log(text: str, notices: list[str]) -> list[tuple[list[float | None], float | None]]:
     """For each run in it: the round trips, None where lost, and the interval if the log says."""
     runs, room = [], MOST_ENTRIES
-    for run in _runs(text):
+    for run in _runs(text, notices):
         if run.round_trips or run.summary:
             span = _span(run, notices)
             if (room := room - len(span)) < 0:
@@ -55,31 +54,35 @@ def read_ping_log(text: str, notices: list[str]) -> list[tuple[list[float | None
     return runs
 
 
-def _runs(text: str) -> list[_Run]:
-    runs, hosts = [_Run(1)], set[str]()
+def _runs(text: str, notices: list[str]) -> list[_Run]:
+    # The hosts that replied under each header.
+    runs, hosts = [_Run(1)], [set[str]()]
     for number, words in enumerate(text.split("\n"), 1):
         with located(f"line {number}"):
             line, run = classify(words), runs[-1]
         if line.kind == "header":
             runs.append(_Run(number, has_header=True, first=line.sequence))
+            hosts.append(set())
         elif line.kind == "summary":
             run.summary, run.is_open = line, False
         elif line.kind == "ping":
             if _starts_anew(run, line):
                 runs.append(run := _Run(number))
             _add(run, line)
-            hosts.update([line.host] if line.host else [])
+            hosts[-1].update([line.host] if line.host else [])
         elif line.kind == "unknown" and run.is_open:
             _add_unknown(run, line, words.strip())
-    if len(hosts) > 1:
-        raise InputError(f"it mixes the hosts {listing(sorted(hosts), 4)}. Keep the lines of one.")
+    if len(mixed := max(hosts, key=len)) > 1:
+        raise InputError(f"it mixes the hosts {listing(sorted(mixed), 4)}. Keep the lines of one.")
+    if len(every := set[str]().union(*hosts)) > 1:
+        notices.append(f"Its runs ping {listing(sorted(every), 4)}, and are read as one link.")
     return runs
 
 
 def _starts_anew(run: _Run, line: Line) -> bool:
     if line.sequence is None or not run.is_numbered:
         return False
-    is_answered = run.round_trips.get(_unwrapped(line.sequence, run.last)) is not None
+    is_answered = run.round_trips.get(unwrapped(line.sequence, run.last)) is not None
     is_again = is_answered and line.round_trip is not None and not line.is_duplicate
     return is_again or run.summary is not None
 
@@ -90,7 +93,7 @@ def _add(run: _Run, line: Line) -> None:
     else:
         if not run.is_numbered:  # Its numbers account for every ping.
             run.round_trips, run.stamps, run.guesses, run.last = {}, {}, [], None
-        number, run.is_numbered = _unwrapped(line.sequence, run.last), True
+        number, run.is_numbered = unwrapped(line.sequence, run.last), True
         run.first = 0 if line.counts_from_zero or number == 0 else run.first
     if run.round_trips.get(number) is None:
         run.round_trips[number] = line.round_trip
@@ -109,9 +112,9 @@ def _add_unknown(run: _Run, line: Line, words: str) -> None:
         run.guesses.append(words)
 
 
-def _unwrapped(sequence: int, previous: int | None) -> int:
+def unwrapped(sequence: int, previous: int | None, wrap: int = 2**16) -> int:
     """ping counts in 16 bits."""
-    return sequence + _SEQUENCE_WRAP * max(0, round(((previous or 0) - sequence) / _SEQUENCE_WRAP))
+    return sequence + wrap * max(0, round(((previous or 0) - sequence) / wrap))
 
 
 def _span(run: _Run, notices: list[str]) -> range:

@@ -1,5 +1,6 @@
 """A leader's path, from a table of times and places."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from pidsync_net.control.models.plant import Array
 from pidsync_net.control.reference import PathSpec
-from pidsync_net.errors import InputError
-from pidsync_net.files.columns import METRES, Column, Table, read_table
+from pidsync_net.errors import InputError, listing
+from pidsync_net.files.columns import METRES, SECONDS, Column, Table, named, read_table
 from pidsync_net.files.text import read_text
 from pidsync_net.files.timestamps import read_times
 from pidsync_net.scenario.fleet_schema import LeaderTable
@@ -17,13 +18,14 @@ from pidsync_net.scenario.measured.waypoint_table import choose_columns
 _LARGEST = 1e12
 # Of the longest of a leg and its two neighbours.
 _MOST_STRAY = 0.5
+_STATED_UNIT = re.compile(r"(?:\bin |\bunits? ?[:=] ?|[(\[])([^\W\d]{2,12})\b", re.IGNORECASE)
 
 
 def read_waypoints(
     path: Path, axes: int, keys: LeaderTable, duration: float, notices: list[str]
 ) -> PathSpec:
     """A cubic spline that starts and ends at rest, and stays there before and after."""
-    table, found = read_table(read_text(path, notices)), list[str]()
+    table, found = read_table(text := read_text(path, notices)), list[str]()
     if len(table.rows) < 2:
         raise InputError("a path needs two or more rows, each a time and then a value per axis.")
     clock, *places = choose_columns(table, axes, keys.waypoints_columns, found)
@@ -31,12 +33,14 @@ def read_waypoints(
     times, points = _rising(table, read.seconds, _points(table, places, found))
     spline = _spline(times, points, keys.spline)
     is_late = times[0] >= duration
-    if is_late or (read.is_unit_assumed and times[1] > 10 * duration):
-        what = "begins" if is_late else "reaches its second waypoint"
+    if is_late or read.may_be_finer(times[1] > 10 * duration, duration):
+        what = f"begins at t = {times[0]:g} s," if is_late else f"lasts {times[-1]:g} s, until long"
         found.append(
-            f"The path {what} at t = {times[int(not is_late)]:g} s, after the run ends. Count its "
-            "times from 0, set leader.waypoints_time_unit, or lengthen the run."
+            f"The path {what} after the run ends. Count its times from 0, set "
+            "leader.waypoints_time_unit, or lengthen the run."
         )
+    heading = "\n".join(text.split("\n", table.rows[0].line)[: table.rows[0].line - 1])
+    found += _units_above(heading, read.is_unit_assumed, places)
     found += _straying(spline, times, points)
     notices += [f"{path}: {text}" for text in found]
     cubics = np.zeros((axes, len(times) + 1, 4))
@@ -52,9 +56,24 @@ def _points(table: Table, columns: list[Column], notices: list[str]) -> Array:
                 f"line {row.line}: give a time and {len(columns)} value(s), one per axis."
             )
     scales = [METRES.get(column.unit or "m", 1.0) for column in columns]
+    if unknown := [column for column in columns if column.unit not in (None, "rad", *METRES)]:
+        notices.append(f"The unit of {named(unknown)} is no length, and is not converted.")
     if any(scale != 1 for scale in scales):
         notices.append("Its places were converted to metres. To keep them, take the units off.")
     return np.multiply([[row.number(x.index) for x in columns] for row in table.rows], scales)
+
+
+def _units_above(heading: str, is_time_assumed: bool, places: list[Column]) -> list[str]:
+    """A remark such as "all in mm" is not read, so it must not pass in silence."""
+    sizes: dict[str, Any] = dict(SECONDS) if is_time_assumed else {}
+    sizes |= {} if any(column.unit for column in places) else METRES
+    units = [x for x in _STATED_UNIT.findall(heading) if sizes.get(x.lower(), 1) != 1]
+    if not units:
+        return []
+    return [
+        f"Its heading speaks of {listing(list(dict.fromkeys(units)))}, but seconds and metres are "
+        "assumed. Put the units in the titles, as in t_ms or x_mm."
+    ]
 
 
 def _rising(table: Table, times: list[float], points: Array) -> tuple[Array, Array]:

@@ -9,12 +9,15 @@ from pidsync_net.topology.readers.lines import whole
 from pidsync_net.topology.readers.reading import Reading
 
 _LABELLED = re.compile(r"(nodes|vertices|agents|edges|links|arcs)[ :=]+\d+", re.I)
+_LETTERED = re.compile(r"n[ :=]+\d+ [me][ :=]+\d+", re.I)
 _CURE = "If it is an edge, put the header source,target above it."
 
 
 def without_counts(rows: list[Row], reading: Reading) -> tuple[list[Row], list[str]]:
     """The rows of edges, and the agents that the counts announce."""
     labelled = [row for row in rows[:2] if _LABELLED.fullmatch(" ".join(row.cells))]
+    if not labelled and _LETTERED.fullmatch(" ".join(x for row in rows[:2] for x in row.cells)):
+        labelled = rows[:2]
     rest = rows[len(labelled) :]
     if labelled and rest and all(whole(row.cells[0]) is not None for row in rest):
         reading.notices.append(f"Line {labelled[0].line} was taken as counts. {_CURE}")

@@ -14,6 +14,7 @@ from pidsync_net.topology.readers.reading import Reading
 from pidsync_net.topology.readers.table import graph_of_table
 
 _RULE = re.compile(r"^(?=[ \t|:+]*+(?:---|___|===))[ \t|:+=_-]++$", re.MULTILINE)
+_C_COMMENT = re.compile(r"^[ \t]*+//(?:[ \t].*)?$", re.MULTILINE)
 _NETWORKX_DATA = re.compile(r"[ \t,;|]\{(?:'.*|\}[ \t]*$)", re.MULTILINE)
 _DIRECTED = re.compile(r"directed(( \S+){0,3} (multi)?(graph|network)\b.*)?", re.I)
 _COUNTS = re.compile(r"nodes:\s*(\d{1,15})[\s,]+edges:\s*(\d{1,15})", re.I | re.ASCII)
@@ -30,7 +31,7 @@ def read_delimited(text: str, reading: Reading) -> Graph:
             raise
         except InputError:
             pass
-    text = _RULE.sub("", text)
+    text = _C_COMMENT.sub("", _RULE.sub("", text))
     if _NETWORKX_DATA.search(text):
         return _read_networkx(text, reading)
     rows, comments = read_rows(text, reading.notices), _opening_comments(text)

@@ -1,4 +1,4 @@
-"""Signs that the columns of an edge list with no header are not two agents and a weight."""
+"""Signs that an edge list's columns, rows or names are not what they were taken for."""
 
 import re
 
@@ -9,6 +9,8 @@ from pidsync_net.topology.readers.lines import whole
 _SECONDS_SINCE_1970 = 10**8
 _HEAD_OF_LIST = re.compile(r"[^:]+:( .*)?")
 _JOINING = re.compile(r"to|and|pp|[!-/:-@~]+")
+_FOOTER = re.compile(r"(total|sum|count|edges|nodes):?", re.IGNORECASE)
+_LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
 _YEARS = range(1900, 2100)
 
 
@@ -47,6 +49,34 @@ def check_columns(rows: list[Row], notices: list[str]) -> None:
                 "The first column was taken as agents, though it may only number or mark the rows. "
                 "Add the header id,source,target if it does, or source,target,weight if not."
             )
+
+
+def check_outer_rows(rows: list[Row], notices: list[str]) -> None:
+    """A title above agents that are named by words, or a sum below, has the form of an edge."""
+    if len(rows) < 3:
+        return
+    first, last = rows[0], rows[-1]
+    below = [cell for row in rows[1:] for cell in row.cells[:2]]
+    is_apart = set(first.cells).isdisjoint(below) and len(set(below)) < len(below)
+    if is_apart and len(first.cells) == 2 and not any(map(is_number, first.cells)):
+        notices.append(
+            f"Line {first.line} was taken as an edge, though its agents are on no other line. If "
+            "it is a header, make it source,target."
+        )
+    if _FOOTER.fullmatch(last.cells[0]) and below.count(last.cells[0]) == 1:
+        notices.append(f"Line {last.line} was taken as an edge. If it only sums up, remove it.")
+
+
+def check_names(rows: list[Row], notices: list[str]) -> None:
+    """A slip of case, or a spreadsheet that drops leading zeros, makes two agents of one."""
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(cell for row in rows for cell in row.cells[:2]):
+        if (other := spellings.setdefault(_LEADING_ZEROS.sub("", name.lower()), name)) != name:
+            notices.append(
+                f"{excerpt(other)} and {excerpt(name)} are two agents. If they are one, spell it "
+                "one way."
+            )
+            return
 
 
 def _is_fraction(cell: str) -> bool:

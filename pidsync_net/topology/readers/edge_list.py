@@ -7,7 +7,7 @@ from pidsync_net.errors import InputError, excerpt, located
 from pidsync_net.files.table import Row, is_number, without_empty_lines
 from pidsync_net.topology.graph import Graph, NamedEdge, named_edge
 from pidsync_net.topology.readers.count_line import without_counts
-from pidsync_net.topology.readers.doubts import check_columns
+from pidsync_net.topology.readers.doubts import check_columns, check_names, check_outer_rows
 from pidsync_net.topology.readers.header import (
     MOST_HEADING_ROWS,
     Listed,
@@ -19,6 +19,9 @@ from pidsync_net.topology.readers.reading import Reading
 
 # As numpy and pandas write whole numbers from an array of floats.
 _WHOLE_FLOAT = re.compile(r"-?\d{1,15}(\.\d*([eE][+-]\d\d)?)?", re.ASCII)
+_NODE_TITLES = re.compile(r"id label( |$)|(id|node|name) (x y|lat\w* lon\w*)( |$)", re.IGNORECASE)
+# write.table leaves out the corner above its row labels.
+_TITLES_OF_R = ["V1", "V2"], ["X1", "X2"]
 _BRACKET = re.compile(r"[\[\](){}]")
 
 
@@ -36,6 +39,8 @@ def graph_of_edge_list(rows: list[Row], reading: Reading, is_directed: bool = Fa
         body, one_way = _with_whole_names(body), None
         _refuse_brackets(body)
         check_columns(body, reading.notices)
+        check_outer_rows(body, reading.notices)
+    check_names(body, reading.notices)
     unstated = True if is_directed else None
     one_way = [unstated if x is None else x for x in one_way or [None] * len(body)]
     return graph_of_rows(Listed(body, one_way), reading, nodes)
@@ -60,11 +65,13 @@ def _require_titles(above: list[Row], header: Row) -> None:
 
 
 def _without_heading(rows: list[Row], reading: Reading) -> list[Row]:
-    if rows and [cell.lower() for cell in rows[0].cells[:2]] == ["id", "label"]:
+    if rows and _NODE_TITLES.match(" ".join(rows[0].cells)):
         raise InputError(
-            f"line {rows[0].line}: this is a table of nodes, as Gephi exports it. Give the table "
-            "of edges."
+            f"line {rows[0].line}: this is a table of nodes, such as Gephi exports. Give the table "
+            "of edges, under a header such as source,target."
         )
+    if len(rows) > 1 and rows[0].cells in _TITLES_OF_R and len(rows[1].cells) == 3:
+        rows = [rows[0]._replace(cells=["", *rows[0].cells]), *rows[1:]]
     for _ in range(MOST_HEADING_ROWS):
         has_labels = bool(rows) and not rows[0].cells[0] and bool(rows[-1].cells[0])
         if len(rows) < 2 or not (has_labels or _is_heading(rows)):

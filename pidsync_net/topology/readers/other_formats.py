@@ -42,6 +42,7 @@ _BY_OPENING = {
     r"(strict )?(di)?graph\b[^\n]*\n?[ \t]*\{": "Graphviz's DOT",
     r"(graph|flowchart) (TD|TB|LR|RL|BT);?\n": "Mermaid",
     r"dl[ ,\n]+n ?=": "UCINET's DL",
+    r"(\d+( +[^\W\d][^\n]*)?\n)++#\n\d+ +\d+": "Trivial Graph Format",
     r"nodedef>": "GDF",
     r"LEDA\.GRAPH": "LEDA",
     r">>(di)?(graph|sparse)6<<": "graph6",

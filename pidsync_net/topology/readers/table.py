@@ -96,7 +96,7 @@ def _labelled(rows: list[Row]) -> _Square | None:
     """With labels on both sides. The corner is empty, missing or a word."""
     header, body = rows[0].cells, rows[1:]
     beside, above = [row.cells[0] for row in body], header[-len(body) :]
-    has_corner = len(header) == len(body) + 1 and not is_number(header[0])
+    has_corner = len(header) == len(body) + 1 and not _is_entry(header[0])
     is_full = all(len(row.cells) == len(body) + 1 for row in body)
     if len(body) < 2 or not (has_corner or (len(header) == len(body) and is_full)):
         return None

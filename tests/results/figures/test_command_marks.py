@@ -11,7 +11,8 @@ from pidsync_net.results.recording import open_recording
 
 
 def command(at, event="changed", keys=None):
-    return {"time": "", "event": event, "at": at, "text": f"<{event}>", "keys": keys}
+    when = {"time": "", "at": at, "tick": round(at / 0.01)}
+    return {**when, "event": event, "text": f"<{event}>", "keys": keys}
 
 
 def commanded(*commands, out="r"):
@@ -59,6 +60,12 @@ def test_commands_are_marked_and_end_the_predictions():
     report = Path(pidsync("report", "r")["out"]).read_text()
     assert "<td>4.000</td><td>hold</td><td>&lt;held&gt;</td>" in report
     assert "<!-- hold -->" in Path("r/report-figures/inputs.svg").read_text()
+
+
+def test_a_change_that_came_too_late_for_the_run_is_not_reported():
+    commanded(command(5, keys={"link.loss": 0.1}), command(10.2, keys={"link.loss": 0.2}))
+    report = Path(pidsync("report", "r")["out"]).read_text()
+    assert "<td>5.000</td>" in report and "<td>10.200</td>" not in report
 
 
 def test_a_run_that_was_changed_before_its_start_has_no_predictions():
