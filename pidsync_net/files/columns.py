@@ -37,7 +37,8 @@ WITH_UNIT = re.compile(r"([-+\d.,eE]{0,40}\d) ?([a-zµμ]{1,12})")
 
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$")
 _WORD = re.compile(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])|\d+")
-_LONGEST_TITLE, _SAMPLED_ROWS = 200, 200
+_LONGEST_TITLE, _SAMPLED_ROWS, _FOOTER_ROWS = 200, 200, 5
+_SUMMARIES = "total", "grand total", "sum", "mean", "average", "avg", "median"
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,7 @@ def read_table(text: str) -> Table:
     above, body = [row.cells for row in rows[:first]], rows[first:]
     if not body:
         return Table([], [])
+    _refuse_summing_up(body)
     width = _usual_width(body)
     titles = _titles(above, width, body[0].separator == " ") or _commented_titles(
         text, body[0], width
@@ -150,6 +152,13 @@ def is_value(cell: str) -> bool:
     return bool(is_number(cell) or is_time)
 
 
+def _refuse_summing_up(body: list[Row]) -> None:
+    for row in body[1:][-_FOOTER_ROWS:]:
+        for cell in row.cells:
+            if cell.lower().rstrip(":") in _SUMMARIES and cell not in body[0].cells:
+                raise InputError(f"line {row.line}: {excerpt(cell)} sums up others. Remove it.")
+
+
 def _usual_width(rows: list[Row]) -> int:
     """Empty cells at a row's end are gone, so of the common widths it is the largest."""
     counts = Counter(len(row.cells) for row in rows[-_SAMPLED_ROWS:])
@@ -168,7 +177,7 @@ def _first_data_row(rows: list[Row]) -> int:
         cells = [row.cells[k] for k in numeric if k < len(row.cells)]
         words = [cell for cell in cells if not is_value(cell) and cell.lower() not in MISSING]
         is_heading = len(row.cells) != width and not is_value(row.cells[0]) and bool(words)
-        is_heading |= width > 1 and set(row.cells) == {"-"}
+        is_heading |= width > 1 and set(row.cells) <= {"-", ""}
         # pandas numbers its columns under an empty corner.
         is_numbering = row.cells == ["", *map(str, range(len(row.cells) - 1))]
         is_mostly_words = 2 * len(words) > len(cells) or not cells

@@ -65,7 +65,7 @@ def read_rows(text: str, notices: list[str] | None = None) -> list[Row]:
                 hashed += [(number, line)] * bool(_HASHED.match(line))
                 continue
             line = _TRAILING_COMMENT.sub(lambda match: match[1] or "", line)
-        if line.strip():
+        if line.strip() and not line.startswith("```"):
             lines.append((number, line))
     if lines and (declared := _EXCEL_SEPARATOR.fullmatch(lines[0][1].strip())):
         separator, lines = declared[1], lines[1:]

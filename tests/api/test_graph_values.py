@@ -77,6 +77,20 @@ def test_a_frame_keeps_its_labels(pd, names):
         assert {(frozenset((a, b)), w) for a, b, w in edges_of(each)} == expected
 
 
+def test_a_frame_s_index_is_not_lost(pd):
+    edges = nx.to_pandas_edgelist(TRIANGLE)
+    for index in ("source", ["source", "target"]):
+        assert edges_of(edges.set_index(index)) == EDGES
+    assert edges_of(edges.rename_axis("row")) == EDGES
+    with pytest.raises(InputError, match="rows and columns have different labels"):
+        edges_of(pd.crosstab(edges.source, edges.target))
+
+
+def test_a_masked_entry_is_no_edge():
+    distances = np.array([[0, 2, 9], [2, 0, 3], [9, 3, 0]])
+    assert edges_of(np.ma.masked_greater(distances, 5)) == [["1", "2", 2], ["2", "3", 3]]
+
+
 def test_an_asymmetric_matrix_says_that_networkx_means_its_transpose():
     matrix = nx.to_numpy_array(nx.DiGraph([(1, 2)]))
     with pytest.warns(ps.PidsyncWarning, match="i hears j. networkx .* transpose = true"):

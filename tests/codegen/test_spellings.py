@@ -14,6 +14,10 @@ from pidsync_net.errors import InputError
         ("(x1 + 1).*x2 ./ 2.5;", "The dot in .*", "(x1 + 1)*x2 / 2.5"),
         ("-x(1) - x(2)", "x(1) is called x1", "-x1 - x2"),
         ("-x[0] - np.sin(x[1])", "counted from 1", "-x1 - sin(x2)"),
+        ("@(t, x) -x(1)", "needs no @(t, x) in front", "-x1"),
+        ("lambda t, x: -x[1]", "needs no lambda t, x: in front", "-x2"),
+        ("np.clip(pow(x1, 3), -1, 1)", "clip is written out", "min(max(pow(x1, 3), -1), 1)"),
+        ("1/log10(x(2))", "log10 is written out", "1/(log(x2)/log(10))"),
         ("math.pi*np.arctan2(x1, ln(2))", "arctan2 is called atan2", "pi*atan2(x1, log(2))"),
     ],
 )

@@ -26,6 +26,10 @@ SAMPLES = [
     "# timestamp tx ty tz qx qy qz qw\n1700000000.5 0 0 1 0 0 0 1\n1700000002 1 0 1 0 0 0 1\n",
     ",sec,nanosec,x,y\n0,1,5,0,0\n1,2,7,1,1\n2,9,7,1,2\n",
     "0 12ms 1\n1 lost 2\n2.5 3us 3\n",
+    "packet,id,delay_ms,status\n65534,1,2,ok\n0,2,,timeout\n3,1,2,ok\n4,2,9,ok\n",
+    "# in mm\nname,t,x2,x1\na,0,0,0\nb,1,5,5\na,2,1,0\nb,3,6,5\n",
+    "delay_ms\n1\n\n2\n3\n",
+    "@(t, x) np.clip(log10(x1), (0), 1)",
     "-x[0].^2 + np.arctan(x(2))./2;",
 ]
 PIECES = [*'0123456789,;.:-=<%#"()[] \n\t', "1e308", "1e-320", "9" * 12, "9" * 400, "nan", "٣", "²"]

@@ -40,6 +40,24 @@ READ = {
     "comments of C": ("// a path\n1 2\n// more\n2 3\n3 4\n", PATH),
     "R's row labels": ('"V1" "V2"\n"1" 1 2\n"2" 2 3\n"3" 3 4\n"4" 4 1\n', RING, "a header"),
     "truth values": ("False True False\nTrue False True\nFalse True False\n", "1-2 2-3"),
+    "contacts": ("20 1 2\n40 2 3\n40 1 3\n60 3 4\n", "1-20:2 1-40:3 2-40:3 3-60:4", "like times"),
+    "missing end": ("source,target\n1,2\n3,NaN\n", "1-2 3-NaN", "If it means none"),
+    "listed ends": ('source,target\n1,"2;3"\n2,3\n', "1-2;3 2-3", "If it lists several"),
+    "pivot table": (
+        ",a,b,c,Total\na,0,1,0,1\nb,1,0,1,2\nc,0,1,0,1\nTotal,1,2,1,4\n",
+        "a-b b-c",
+        "are sums",
+    ),
+    "yed's arrow at the source": (
+        '<graphml><graph edgedefault="directed"><node id="a"/><node id="b"/>\n'
+        '<edge source="a" target="b"><data key="d9"><y:PolyLineEdge>'
+        '<y:Arrows source="standard" target="standard"/></y:PolyLineEdge></data></edge>'
+        "</graph></graphml>",
+        "a>b",
+        "as on line 2, are drawn with an arrow at their source",
+        DIRECTED,
+    ),
+    "fenced": ("```csv\n1,2\n2,3\n3,4\n```\n", PATH),
     "size of a matrix": ("4 4\n" + _ROWS, WEIGHTED),
     "dashes": ("1 -- 2\n2 -- 3\n3 -- 4\n4 -- 1\n", RING),
     "single dashes": ("# ring\n1 - 2\n2 - 3\n3 – 4\n4 — 1\n", RING),
@@ -276,6 +294,8 @@ REFUSED = [
     ("1 to 2\n2 to 3\n", "'to' stands between the agents"),
     ("id,x,y\n1,0,1\n2,3,4\n3,4,2\n4,1,1\n", "a table of nodes"),
     ("1 a\n2 b\n3 c\n#\n1 2\n2 3\n", "Trivial Graph Format"),
+    ('{"edges": [[1, 2]], "links": [[2, 3]]}', "both `edges` and `links`"),
+    ("source,target,weight\n", "has no edge"),
     ("Id,Label\n1,a\n2,b\n", "table of nodes"),
     ("A = sparse([1 2], [2 1], [5 5])", "more than numbers in brackets"),
     ("1,2,Directed\n2,3,Directed\n", "line 1: 'Directed' is not a number"),

@@ -99,17 +99,23 @@ def test_a_type_code_that_would_crash_scipy_is_refused():
         read(data)
 
 
-def test_formulas_that_were_never_calculated():
-    def changed(*pairs):
-        original, file = zipfile.ZipFile(FILES / "xlsxwriter_formulas.xlsx"), io.BytesIO()
-        with original, zipfile.ZipFile(file, "w") as copy:
-            for name in original.namelist():
-                content = original.read(name)
-                for old, new in pairs:
-                    content = content.replace(old, new)
-                copy.writestr(name, content)
-        return file.getvalue()
+def changed(*pairs):
+    original, file = zipfile.ZipFile(FILES / "xlsxwriter_formulas.xlsx"), io.BytesIO()
+    with original, zipfile.ZipFile(file, "w") as copy:
+        for name in original.namelist():
+            content = original.read(name)
+            for old, new in pairs:
+                content = content.replace(old, new)
+            copy.writestr(name, content)
+    return file.getvalue()
 
+
+def test_a_damaged_row_number_is_refused_without_counting_up_to_it():
+    with pytest.raises(InputError, match="below row 1,048,576"):
+        read(changed((b'<row r="4"', b'<row r="4294967295"')))
+
+
+def test_formulas_that_were_never_calculated():
     with pytest.raises(InputError, match="cell C1: its formula was never calculated"):
         read(changed())
     assert "cell A3 gives 0" in read(changed((b"*2</f><v>0", b"*2</f><v>2")))[1][0]

@@ -1,5 +1,6 @@
 """Signs that an edge list's columns, rows or names are not what they were taken for."""
 
+import math
 import re
 
 from pidsync_net.errors import InputError, excerpt
@@ -11,6 +12,8 @@ _HEAD_OF_LIST = re.compile(r"[^:]+:( .*)?")
 _JOINING = re.compile(r"to|and|pp|[!-/:-@~]+")
 _FOOTER = re.compile(r"(total|sum|count|edges|nodes):?", re.IGNORECASE)
 _LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
+_MISSING = {"NA", "NaN", "nan", "None", "null", "NULL", "N/A", "#N/A", "<NA>", "<missing>"}
+_LISTED = re.compile(r"[ ,;|]+")
 _YEARS = range(1900, 2100)
 
 
@@ -44,6 +47,11 @@ def check_columns(rows: list[Row], notices: list[str]) -> None:
                 f"{number_in(third[0]):.4g} look like times. To leave it out, add the header "
                 "source,target,time."
             )
+        elif _is_time_column(first, second, third):
+            notices.append(
+                "The first column was taken as agents, though it looks like times. Add the header "
+                "time,source,target if it is, or source,target,weight if not."
+            )
         elif _is_id_column(first, second, third):
             notices.append(
                 "The first column was taken as agents, though it may only number or mark the rows. "
@@ -68,9 +76,19 @@ def check_outer_rows(rows: list[Row], notices: list[str]) -> None:
 
 
 def check_names(rows: list[Row], notices: list[str]) -> None:
-    """A slip of case, or a spreadsheet that drops leading zeros, makes two agents of one."""
+    """A notice of the first name that may be no agent, or another's."""
+    names = dict.fromkeys(cell for row in rows for cell in row.cells[:2])
     spellings: dict[str, str] = {}
-    for name in dict.fromkeys(cell for row in rows for cell in row.cells[:2]):
+    for name in names:
+        if name in _MISSING:
+            notices.append(f"{excerpt(name)} is an agent. If it means none, remove its edges.")
+            return
+        if len(parts := _LISTED.split(name)) > 1 and all(part in names for part in parts):
+            notices.append(
+                f"{excerpt(name)} is one agent. If it lists several, give each edge its own line."
+            )
+            return
+        # A slip of case, or a spreadsheet that drops leading zeros, makes two agents of one.
         if (other := spellings.setdefault(_LEADING_ZEROS.sub("", name.lower()), name)) != name:
             notices.append(
                 f"{excerpt(other)} and {excerpt(name)} are two agents. If they are one, spell it "
@@ -88,6 +106,16 @@ def _are_times(cells: list[str]) -> bool:
         return False
     are_years = len(set(cells)) > 1 and all((whole(x) or 0) in _YEARS for x in cells)
     return are_years or all(number_in(x) >= _SECONDS_SINCE_1970 for x in cells)
+
+
+def _is_time_column(cells: list[str], second: list[str], third: list[str]) -> bool:
+    """Logs of contacts begin with an epoch time, or with steps such as 20, 20, 40, 60."""
+    if _are_times(cells) and not _are_times(second):
+        return True
+    steps = [number for cell in cells if (number := whole(cell)) is not None]
+    is_even = len(steps) == len(cells) and len(set(steps)) > 2 and math.gcd(*steps) >= 5
+    is_apart = set(second).isdisjoint(cells) and not set(second).isdisjoint(third)
+    return is_even and is_apart and steps == sorted(steps)
 
 
 def _is_id_column(first: list[str], second: list[str], third: list[str]) -> bool:

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 from pidsync_net.errors import InputError, excerpt, located
 from pidsync_net.files.table import Row, is_number, without_empty_lines
-from pidsync_net.topology.graph import Graph, NamedEdge, named_edge
+from pidsync_net.topology.graph import NO_EDGE, Graph, NamedEdge, named_edge
 from pidsync_net.topology.readers.count_line import without_counts
 from pidsync_net.topology.readers.doubts import check_columns, check_names, check_outer_rows
 from pidsync_net.topology.readers.header import (
     MOST_HEADING_ROWS,
     Listed,
+    end_columns,
     header_position,
     under_header,
     used_columns,
@@ -32,6 +33,8 @@ def graph_of_edge_list(rows: list[Row], reading: Reading, is_directed: bool = Fa
         _require_titles(rows[:position], rows[position])
         body, one_way = under_header(rows[position], rows[position + 1 :], reading)
         body = _with_whole_names(body)
+    elif len(rows) == 1 and not is_number(rows[0].cell(2) or "1") and end_columns(rows[0]):
+        raise InputError(NO_EDGE)
     elif reading.weight:
         raise InputError("the key `weight` needs a header. Add one, as in source,target,weight.")
     else:

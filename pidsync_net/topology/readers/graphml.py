@@ -8,6 +8,7 @@ from pidsync_net.topology.readers.reading import FORMATS, Attributes, Listing, R
 
 # yEd's mark of a node that holds others. Any node with a graph inside gets it too.
 _GROUP = "yfiles.foldertype"
+_ARROW_AT_SOURCE = "yfiles.arrow"
 
 
 def read_graphml(text: str, reading: Reading) -> Graph:
@@ -24,6 +25,11 @@ def read_graphml(text: str, reading: Reading) -> Graph:
             f"line {error.lineno}: this is not valid XML ({expat.ErrorString(error.code)}). "
             "Export the graph again; in names, write & as &amp;."
         ) from None
+    if walk.drawn_otherwise and reading.directed is not False:
+        reading.notices.append(
+            f"{len(walk.drawn_otherwise):,} edge(s), as on {walk.drawn_otherwise[0]}, are drawn "
+            "with an arrow at their source, but lead only to their target. Draw an edge each way."
+        )
     return walk.listing.graph()
 
 
@@ -31,6 +37,7 @@ class _Walk:
     def __init__(self, parser: expat.XMLParserType, listing: Listing) -> None:
         self.listing = listing
         self.text: list[str] = []
+        self.drawn_otherwise: list[str] = []
         self._parser = parser
         # The open elements: tag, place, XML attributes, and the data found inside so far.
         self._open: list[tuple[str, str, dict[str, str], Attributes]] = []
@@ -73,6 +80,8 @@ class _Walk:
             self._open[-1][3][self._key_names.get(key, key)] = text
         elif tag in ("NodeLabel", "EdgeLabel") and len(self._open) > 3:  # As yEd writes a label.
             self._open[-3][3].setdefault("label", text)
+        elif tag == "Arrows" and len(self._open) > 3:
+            self._open[-3][2][_ARROW_AT_SOURCE] = attributes.get("source", "none")
         elif tag == "default" and self._open[-1][0] == "key":
             declared = self._open[-1][2]
             if declared.get("for", "all") in ("edge", "all"):
@@ -83,5 +92,7 @@ class _Walk:
         elif tag == "edge":
             by_default = self._open[-1][2].get("edgedefault") == "directed"
             directed = attributes.get("directed", str(by_default)).lower() in ("true", "1")
+            if attributes.pop(_ARROW_AT_SOURCE, "none") != "none" and directed:
+                self.drawn_otherwise.append(place)
             ends = attributes.get("source"), attributes.get("target")
             self.listing.add_edge(place, *ends, self._edge_defaults | attributes | data, directed)

@@ -20,6 +20,8 @@ def read_node_link(text: str, reading: Reading) -> Graph:
         isinstance(part, list) for part in (document.get(key), document.get("nodes", []))
     ):
         raise InputError(f"this JSON has no lists `nodes` and `edges` (or `links`). {FORMATS}")
+    if key == "links" and document.get("edges") not in (None, [], document[key]):
+        raise InputError("it has both `edges` and `links`, and they differ. Keep one list.")
     listing, nodes = Listing(reading), document.get("nodes", [])
     # Early D3 files give nodes no id, and refer to them by their place in the list.
     by_place = all(isinstance(node, dict) and "id" not in node for node in nodes) and all(

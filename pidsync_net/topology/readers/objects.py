@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from pidsync_net.errors import InputError, excerpt, located
-from pidsync_net.files.table import rows_of_values
+from pidsync_net.files.table import Row, rows_of_values
 from pidsync_net.topology.graph import Graph
 from pidsync_net.topology.readers.arrays import graph_of_array
 from pidsync_net.topology.readers.edge_list import graph_of_edge_list
+from pidsync_net.topology.readers.header import end_columns
 from pidsync_net.topology.readers.matrix import graph_of_matrix, may_be_edges
 from pidsync_net.topology.readers.reading import Listing, Reading, node_name
 from pidsync_net.topology.readers.table import either_or, graph_of_table
@@ -22,7 +23,7 @@ def graph_of_object(value: Any, reading: Reading) -> Graph:
     if sparse.issparse(value):
         return graph_of_array(value, reading)
     if hasattr(value, "__array__"):
-        return graph_of_array(np.asarray(value), reading)
+        return graph_of_array(np.asarray(np.ma.filled(value, 0)), reading)
     if hasattr(value, "is_directed") and hasattr(value, "nodes"):
         return _of_edges(value, value.edges(data=True), value.is_directed(), reading)
     if is_edge_view(value):
@@ -95,6 +96,10 @@ def _of_frame(frame: Any, reading: Reading) -> Graph:
                 if len(set(names)) < len(names):
                     raise InputError("some are the same. Give each agent its own.")
             return graph_of_matrix(matrix, names, reading)
+    _refuse_uneven_labels(frame, titles, index)
+    has_ends = end_columns(Row(1, [*map(str, titles)], "\t")) is not None
+    if not (has_ends or are_numbered) and any(getattr(getattr(frame, "index", None), "names", ())):
+        return _of_frame(frame.reset_index(allow_duplicates=True), reading)
     columns = [[_cell(x) for x in frame[title]] for title in titles]
     body = list(zip(*columns, strict=True))
     if are_numbered:
@@ -109,6 +114,18 @@ def _of_frame(frame: Any, reading: Reading) -> Graph:
             [(label, *row) for label, row in zip(index, body, strict=True)],
         )
     return graph_of_table(rows_of_values(enumerate([titles, *body], 1)), reading)
+
+
+def _refuse_uneven_labels(frame: Any, titles: list[Any], index: list[Any]) -> None:
+    """A crosstab or a pivot lacks the agents that are at only one end of the edges."""
+    if not hasattr(frame, "index") or hasattr(frame.columns, "step") or set(index) == set(titles):
+        return
+    is_labelled = not hasattr(frame.index, "step") and not set(index).isdisjoint(titles)
+    if is_labelled or (frame.columns.name and frame.index.name):
+        raise InputError(
+            "the frame's rows and columns have different labels. Give a matrix every agent on "
+            "both sides, as reindex(index=agents, columns=agents, fill_value=0) does."
+        )
 
 
 def _cell(value: Any) -> Any:

@@ -17,6 +17,7 @@ from pidsync_net.topology.readers.reading import Reading, setting
 _MOST_TITLE_ROWS = 4
 _PLAIN = re.compile(r"[0-9.eE+-]*")
 _TITLES = {"", "id", "source", "from", "src", "weight"}
+_TOTALS = {"total", "grand total", "sum", "all"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -224,7 +225,17 @@ def _graph_of_square(square: _Square, reading: Reading) -> Graph:
     if square.above and square.beside:
         columns = {label: column for column, label in enumerate(square.above)}
         values = values[:, [columns[label] for label in square.beside]]
+    if _has_totals(values, names[-1]):
+        reading.notices.append(f"The row and the column '{names[-1]}' are sums, and were left out.")
+        values, names = values[:-1, :-1], names[:-1]
     return graph_of_matrix(values, names, reading)
+
+
+def _has_totals(values: np.ndarray, last_label: str) -> bool:
+    """As a pivot table has them."""
+    return last_label.lower() in _TOTALS and all(
+        np.allclose(each[:-1].sum(axis=0), each[-1]) for each in (values, values.T)
+    )
 
 
 def _is_wide_and_numeric(rows: list[Row]) -> bool:

@@ -17,6 +17,7 @@ from pidsync_net.topology.readers.table import graph_of_table
 
 # A library that writes formulas cannot calculate them. It stores 0 or nothing, and asks for this.
 _TO_CALCULATE = re.compile(rb"""(fullCalcOnLoad=["'](1|true)|calcCompleted=["'](0|false))""")
+_LAST_ROW = 2**20
 _CALCULATE = "Open the workbook in a spreadsheet program, recalculate it, and save it."
 
 
@@ -58,7 +59,7 @@ def _chosen_sheet(book: Any, reading: Reading) -> str:
                 f"it has no sheet '{reading.sheet}'. {suggestion(reading.sheet, names)}"
             )
         return reading.sheet
-    filled = [x for x in names if any(v is not None for row in _values(book[x]) for v in row)]
+    filled = [x for x in names if any(v is not None for _, row in _values(book[x]) for v in row)]
     if len(filled) > 1:
         cure = setting("sheet", f'"{filled[0]}"')
         raise InputError(
@@ -67,9 +68,16 @@ def _chosen_sheet(book: Any, reading: Reading) -> str:
     return (filled or names)[0]
 
 
-def _values(sheet: Any) -> Iterator[tuple[object, ...]]:
+def _values(sheet: Any) -> Iterator[tuple[int, tuple[object, ...]]]:
+    """The rows that have cells, with their numbers."""
     sheet.reset_dimensions()  # Some programs state them wrongly.
-    yield from sheet.iter_rows(values_only=True)
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > _LAST_ROW:  # openpyxl makes up all the empty rows above a damaged number.
+            raise InputError(
+                f"it goes on below row {_LAST_ROW:,}, so it is damaged. Save it again."
+            )
+        if row:
+            yield line, row
 
 
 def _cells(
@@ -78,7 +86,7 @@ def _cells(
     from openpyxl.utils import get_column_letter
 
     zero, has_results = None, False
-    for line, (row, written) in enumerate(zip(_values(results), _values(formulas), strict=True), 1):
+    for (line, row), (_, written) in zip(_values(results), _values(formulas), strict=True):
         for column, (value, formula) in enumerate(zip(row, written, strict=True), 1):
             if value != formula:
                 cell = f"{get_column_letter(column)}{line}"
