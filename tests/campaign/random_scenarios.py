@@ -323,6 +323,13 @@ def draw_guarded(seed):
     return with_features(draft, shares)
 
 
+def draw_external(seed):
+    """As `draw`, for the plants of exact_plants.py. Those are pushed by no noise or disturbance."""
+    draft = ideal_network(random.Random(f"external {seed}"), plants=[*PLANTS[:3], PLANTS[6]])
+    left_out = {noise, disturbances, real_time, wrong_sign}
+    return with_features(draft, {x: FEATURES[x] for x in FEATURES if x not in left_out})
+
+
 def draw_long(seed):
     """As `draw`, for questions of design: up to 30 agents, for longer, and half with a search."""
     rng = random.Random(f"long {seed}")

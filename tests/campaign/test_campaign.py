@@ -6,6 +6,7 @@ A seed that fails goes into a test of its own, beside the code that was wrong.
 import asyncio
 import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,21 @@ def test_all_engines_give_the_same_bits(seed, draw, always_compile):
     else:
         assert samples_file(real) == samples_file(plain)
         assert findings(real) == findings(plain)
+
+
+@pytest.mark.campaign(3)
+def test_exact_external_plants_follow_the_model_and_are_stopped(seed):
+    draft = features.draw_external(seed)
+    model = outcome("simulate", draft.save())
+    shutil.copy(Path(__file__).with_name("exact_plants.py"), ".")
+    plant = f"exact_plants:{'Wheels' if draft.is_wheeled else 'Integrators'}"
+    agents = draft.rng.sample(draft.names, draft.rng.randint(1, len(draft.names)))
+    draft.agent.setdefault("override", []).append({"agents": agents, "plant": plant})
+    real = outcome("run", draft.save(), f"--allow-plant={plant}")
+    assert (real["verdict"], real["gains"]) == (model["verdict"], model["gains"])
+    ours, expected = recorded(real["out"]).states, recorded(model["out"]).states
+    np.testing.assert_allclose(ours, expected, rtol=1e-7, atol=1e-7)
+    assert sorted(map(str, Path().glob("stopped *"))) == sorted(f"stopped {x}" for x in agents)
 
 
 @EACH_DRAW

@@ -35,17 +35,39 @@ class Spring(Fmi{version}Slave):
             self.x, self.v = self.x + h * v, self.v + h * (self.force - self.stiffness * x)
         return True
 """
+WITH_ARRAYS = """
+import numpy as np
+from pythonfmu3 import Dimension, Float64, Fmi3Causality as C, Fmi3Slave
+
+class Puck(Fmi3Slave):
+    def __init__(self, **keys):
+        super().__init__(**keys)
+        self.time, self.place, self.speed = 0.0, np.zeros(2), np.zeros(2)
+        for name, causality in (("place", C.output), ("speed", C.input)):
+            variable = Float64(name, causality=causality, dimensions=[Dimension(start="2")])
+            # pythonfmu3's own setter uses a keyword that numpy has dropped.
+            variable.setter = lambda values, name=name: setattr(self, name, np.array(values))
+            self.register_variable(variable)
+
+    def do_step(self, t, step):
+        self.place = self.place + step * self.speed
+        return True
+"""
+
+
+def build(builder, source, folder):
+    (folder / "model.py").write_text(source)
+    command = [sys.executable, "-m", builder, "build", "-f", "model.py"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return str(*folder.glob("*.fmu"))
 
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     files = {}
     for version, (builder, real) in BUILDERS.items():
-        folder = tmp_path_factory.mktemp(builder)
-        (folder / "spring.py").write_text(MODEL.format(builder=builder, version=version, real=real))
-        command = [sys.executable, "-m", builder, "build", "-f", "spring.py"]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        files[version] = str(folder / "Spring.fmu")
+        source = MODEL.format(builder=builder, version=version, real=real)
+        files[version] = build(builder, source, tmp_path_factory.mktemp(builder))
     return files
 
 
@@ -62,6 +84,15 @@ def test_an_fmu_follows_the_built_in_model_to_its_solver_s_accuracy(built, versi
     states = recorded(pidsync("run", path, ALLOW)["out"]).states
     # The midpoint rule's error is about t·ω³·h²/6 = 3e-6, times the amplitude.
     assert 0 < abs(states - simulated(agent=agent, **tables).states).max() < 1e-5
+
+
+def test_an_array_of_version_3_gives_several_states_or_inputs():
+    file = build("pythonfmu3", WITH_ARRAYS, Path.cwd())
+    agent, tables = {"model": "single_integrator", "axes": 2}, {"control": manual(1)}
+    override = on_fmu(file, states=["place"], inputs=["speed"])
+    path = write_scenario(agent=agent | {"override": [override]}, **tables)
+    states = recorded(pidsync("run", path, ALLOW)["out"]).states
+    np.testing.assert_allclose(states, simulated(agent=agent, **tables).states, atol=1e-12)
 
 
 def test_a_model_an_fmu_and_a_mujoco_body_synchronize(built):
