@@ -1,5 +1,6 @@
 """Keeps the pages that forked agents share from being copied, which is most of their memory."""
 
+import ctypes
 import gc
 import sys
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from functools import partial
 # CPython keeps objects of up to 512 bytes in pools, one size to a pool.
 _POOL_BYTES, _SIZES = 16 * 1024, range(48, 513, 16)
 _BYTES_HEADER, _MOST_PLUGS = 33, 50_000
+_LEAST_CHUNK, _CHUNK_HEADER = 32, 8  # Of glibc's malloc.
 _plugs: list[object] = []
 
 
@@ -16,18 +18,27 @@ def prepare_to_fork() -> None:
     getattr(sys, "_clear_internal_caches", getattr(sys, "_clear_type_cache", object))()
     gc.collect()  # This also empties the lists of free objects, which lie all over the heap.
     # A child would put its objects in the holes that imports left, and copy a page for each few.
-    _plug(16, object)
-    _plug(32, partial(complex, 1.0, 2.0))
+    _plug(16, partial(_keep, object))
+    _plug(32, partial(_keep, complex, 1.0, 2.0))
     for size in _SIZES:
-        _plug(size, partial(bytes, size - _BYTES_HEADER))
+        _plug(size, partial(_keep, bytes, size - _BYTES_HEADER))
+    # The same goes for libzmq and the C heap, whose smallest holes are used first.
+    malloc = ctypes.CDLL(None).malloc
+    malloc.argtypes, malloc.restype = [ctypes.c_size_t], ctypes.c_size_t
+    _plug(_LEAST_CHUNK, partial(malloc, _LEAST_CHUNK - _CHUNK_HEADER))
     gc.freeze()  # A collection would touch every object.
 
 
-def _plug(size: int, new_object: Callable[[], object]) -> None:
-    """Until objects follow each other for most of a pool, which is then a fresh one."""
+def _keep(kind: Callable[..., object], *arguments: object) -> int:
+    _plugs.append(plug := kind(*arguments))
+    return id(plug)
+
+
+def _plug(size: int, allocate: Callable[[], int]) -> None:
+    """Until the addresses follow each other for most of a pool, which is then a fresh one."""
     in_a_row = last = 0
     for _ in range(_MOST_PLUGS):
-        _plugs.append(plug := new_object())
-        in_a_row, last = in_a_row + 1 if id(plug) == last + size else 0, id(plug)
+        address = allocate()
+        in_a_row, last = in_a_row + 1 if address == last + size else 0, address
         if in_a_row * size > 0.75 * _POOL_BYTES:
             return
