@@ -46,10 +46,11 @@ def _watched_rate() -> float:
         state = {"stride": 0, "first": 0, "rows": [], "outcome": None}
         while not state["outcome"]:
             time.sleep(0.2)
+            # First, since the server closes once it has told of the run's end.
+            opener.open(f"{_address(out)}status", timeout=60).close()
             query = f"stride={state['stride']}&known={state['first'] + len(state['rows'])}"
             with opener.open(f"{_address(out)}state?{query}", timeout=60) as answer:
                 state = json.load(answer)
-            opener.open(f"{_address(out)}status", timeout=60).close()
         return JOB.ticks / json.loads(process.communicate()[0])["run_seconds"]
 
 
