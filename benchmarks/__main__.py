@@ -28,7 +28,7 @@ _MOST_STOLEN = 3
     "--repeats", type=click.IntRange(min=1), default=5, help="The slowest take 3 at most."
 )
 def main(parts: tuple[str, ...], repeats: int) -> None:
-    """Run some PARTS, or all. They need Linux, and all take about 40 minutes on two cores."""
+    """Run some PARTS, or all. They need Linux, and all take about 45 minutes on two cores."""
     for part in parts or PARTS:
         print(f"## {part}\n", flush=True)
         psutil.cpu_times_percent()
