@@ -130,6 +130,11 @@ def stopped(run):
     return summary
 
 
+def done_before(samples, instant):
+    """The ticks whose inputs were all set by then. One that is due earlier may still be at work."""
+    return samples.t + np.nanmax(samples.lateness, axis=1) < instant
+
+
 def assert_replays_to_the_bit(folder, out="again"):
     found = pidsync("replay", folder, "--out", out)
     run, again = recorded(folder), recorded(out)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from fleets import swap
 from helpers import invoke, manual, pidsync, recorded, wait_until, write_scenario
-from live import assert_replays_to_the_bit, ctl, stopped, when_ready
+from live import assert_replays_to_the_bit, ctl, done_before, stopped, when_ready
 
 from pidsync_net.results.recording import open_recording
 
@@ -76,7 +76,7 @@ def test_a_hold_gives_zero_input_and_winds_nothing_up(live_run):
     run.let_run(1)
     stopped(run)
     samples = recorded(run.folder)
-    during = (samples.t > held["at"] + 0.3) & (samples.t < released)
+    during = (samples.t > held["at"] + 0.3) & done_before(samples, released)
     assert during.sum() > 10 and not samples.inputs[during].any()
     assert not np.ptp(samples.signals[during], axis=0).any()
     assert samples.inputs[samples.t > released + 0.3].any()

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import manual, recorded, wait_until
-from live import assert_replays_to_the_bit, ctl, hold, stopped
+from live import assert_replays_to_the_bit, ctl, done_before, hold, stopped
 
 from pidsync_net.results.recording import open_recording
 
@@ -65,8 +65,9 @@ def test_hold_and_stop_reach_fifty_agents_in_three_periods_past_a_cut_off_host(l
     assert {gap["agent"] for gap in summary["gaps"]} == {"1", "2"}
     samples, end = recorded(run.folder), summary["commands"][-1]["at"]
     t, inputs = samples.t, samples.inputs[:, 2:]
-    assert inputs[t < held["at"]][-1].all() and inputs[t < end][-1].all()
-    assert not inputs[(t >= held["at"] + 3 * period) & (t < released)].any()
+    assert all(inputs[done_before(samples, at)][-1].all() for at in (held["at"], end))
+    during = (t >= held["at"] + 3 * period) & done_before(samples, released)
+    assert during.any() and not inputs[during].any()
     assert t[-1] <= end + 3 * period and not inputs[-1].any()
     assert len(t) == open_recording(run.folder).layout.samples and not np.isnan(inputs).any()
 
