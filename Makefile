@@ -21,8 +21,8 @@ campaign: .venv/has-test
 	$(BIN)/pytest tests/campaign --seeds $(SEEDS) -n auto
 
 promise-campaign: .venv/has-test
-	$(BIN)/python tests/campaign/promises.py $(PROMISE_SEEDS)
-	$(BIN)/python tests/campaign/promises.py $(OWN_SEEDS) own
+	$(BIN)/python tests/campaign/promises.py $(PROMISE_SEEDS); first=$$?; \
+	$(BIN)/python tests/campaign/promises.py $(OWN_SEEDS) own && exit $$first
 
 fleet-campaign: .venv/has-test
 	$(BIN)/python tests/campaign/random_fleets.py $(FLEET_SEEDS)
